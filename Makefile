@@ -19,7 +19,7 @@ packaging:
 	.ci/packaging
 
 reference: $(READY)
-	$(BIN)/python -m edge_agent.site_reference > docs/configuration.md
+	$(BIN)/python -m edge_agent.reference.configuration > docs/configuration.md
 
 env: $(READY)
 

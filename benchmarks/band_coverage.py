@@ -21,12 +21,12 @@ from edge_agent.forecast.forecast import Forecast, Quantity
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.load_forecast import LOAD_SPAN, learn_profiles, learned_load
 from edge_agent.forecast.persistence import clock_slots
-from edge_agent.forecast.pv_forecaster import PvForecaster
+from edge_agent.forecast.pv.forecaster import PvForecaster
 from edge_agent.forecast.weather import DAY, as_forecast
-from edge_agent.series import Series, Vector
-from edge_agent.series_file import read_series_file
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.storage.history import History
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT_HOURS, SLOTS_PER_DAY
 
 LEVELS = (0.8, 0.95)

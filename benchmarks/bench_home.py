@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_agent.cycle import ControlCycle, Orders
-from edge_agent.devices.plant import ModbusPlant
-from edge_agent.series import Series
-from edge_agent.site import Site
+from edge_agent.agent.control_cycle import ControlCycle, Orders
+from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.site.file import Site
+from edge_agent.timeseries.series import Series
 from flex_support.clock import VirtualClock
 from home_sim.families.abb_terra_ac import AbbTerraAc
 from home_sim.families.alfen_eve import AlfenEve

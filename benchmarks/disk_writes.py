@@ -16,11 +16,11 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge_agent.agent import Agent
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.agent.agent import Agent
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.forecast.weather import as_forecast
-from edge_agent.series import Series
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
+from edge_agent.timeseries.series import Series
 from flex_protocol.home import Setpoint
 from flex_protocol.slots import SLOT
 from flex_support.clock import VirtualClock
@@ -52,7 +52,7 @@ def hourly_chores(agent: Agent, scenario: Scenario, now: datetime) -> None:
         name: Series(now, series.window(now, now + 47 * HOUR).values * (1 + hour / 1000))
         for name, series in as_forecast(scenario.weather).items()
     }
-    agent.strategist.history.record_many(revised)
+    agent.planning.history.record_many(revised)
     agent.receive(
         Setpoint(
             request_id=f"r{hour}",
@@ -63,7 +63,7 @@ def hourly_chores(agent: Agent, scenario: Scenario, now: datetime) -> None:
         )
     )
     if hour == 3:
-        if not agent.strategist.forecaster.train(now):
+        if not agent.planning.forecaster.train(now):
             raise SystemExit("no model was trained, so the day would not be typical")
         agent.prune()
 
@@ -80,9 +80,9 @@ def measure(folder: Path) -> dict[str, float]:
         agent = stack.enter_context(closing(Agent(site, plant, clock, None)))
         measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
         past = {name: each.window(each.start, scenario.day) for name, each in measured.items()}
-        agent.strategist.history.record_many({**past, **as_forecast(scenario.weather)})
+        agent.planning.history.record_many({**past, **as_forecast(scenario.weather)})
         # Closing checkpoints the past, which is not this day's writing. The next use reopens.
-        agent.strategist.history.close()
+        agent.planning.history.close()
 
         flush(folder)
         before = kernel_counters()
@@ -95,7 +95,7 @@ def measure(folder: Path) -> dict[str, float]:
             agent.work()
             flush(folder)
         plant.release()
-        promises = agent.strategist.promises.ledger.promises
+        promises = agent.planning.promises.ledger.promises
     day = kernel_counters() - before
     if not day["write_bytes"]:
         raise SystemExit(f"{folder} is not on a disk; set TMPDIR to a folder that is")

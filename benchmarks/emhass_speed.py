@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from benchmarks.days import day_files
 from benchmarks.environments import disk_mib, install
 from benchmarks.targets import Figure, report
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
 from edge_agent.planning.planner import cheapest_plan
 from edge_agent.planning.problem import Problem
 

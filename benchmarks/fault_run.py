@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.bench_home import BenchHome
-from edge_agent.cycle import Orders
+from edge_agent.agent.control_cycle import Orders
 from edge_agent.operator.limits import site_budget_kw, standing_limits
 from flex_protocol.slots import slot_start
 from home_sim.faults.script import Fault

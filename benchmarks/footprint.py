@@ -19,9 +19,9 @@ from pathlib import Path
 from benchmarks.environments import disk_mib, install
 from benchmarks.targets import Figure, report
 from edge_agent.forecast.forecaster import MODEL_FILE, Forecaster
-from edge_agent.forecast.pv_model import PvModel, pack_model
+from edge_agent.forecast.pv.model import PvModel, pack_model
 from edge_agent.forecast.weather import as_forecast
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from edge_agent.storage.history import open_history
 from flex_protocol.aggregator import Request
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start

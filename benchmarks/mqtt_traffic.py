@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.days import day_files
-from edge_agent.planning.day_file import load_day
-from edge_agent.pool.dealer import Dealer
-from edge_agent.pool.doubts import Doubts
+from edge_agent.days.file import load_day
+from edge_agent.pool.forecast_risk import ForecastRisk
+from edge_agent.pool.member import PoolMember
 from flex_protocol.codec import encode
 from flex_protocol.fields import Message
 from flex_protocol.home import Probe, Progress, Receipt, Report, Setpoint
@@ -36,18 +36,20 @@ def _bytes(message: Message) -> int:
 
 def day_bytes(path: Path) -> dict[str, int]:
     problem = load_day(path).problem
-    dealer = Dealer.for_problem(problem, _MIDNIGHT)
-    if basis := dealer.basis:
+    member = PoolMember.for_problem(problem, _MIDNIGHT)
+    if basis := member.inputs:
         # A day file has no past errors, and without them an offer would lack its reach.
-        doubts = Doubts(np.outer(_ERRORS, problem.pv_kw), np.outer(_ERRORS, problem.load_kw), ())
-        dealer.rest_on(replace(basis, doubts=doubts))
+        risk = ForecastRisk(
+            np.outer(_ERRORS, problem.pv_kw), np.outer(_ERRORS, problem.load_kw), ()
+        )
+        member.rest_on(replace(basis, risk=risk))
     now, start, share_kw = _MIDNIGHT, _MIDNIGHT + 40 * SLOT, (-1.234,) * _WINDOW_SLOTS
-    offer = _bytes(dealer.offer(now))
+    offer = _bytes(member.offer(now))
     probe = Probe(probe_id="request-1", expires_at=start, start=start, up_to_kw=share_kw)
     setpoint = Setpoint(
         request_id="request-1", revision=1, expires_at=start, start=start, share_kw=share_kw
     )
-    talk = (probe, dealer.bid(probe, now), setpoint, dealer.commit(setpoint, now))
+    talk = (probe, member.bid(probe, now), setpoint, member.commit(setpoint, now))
     progress = Progress(
         request_id="request-1", revision=1, start=start, at=now, so_far_kw=-0.617, expected_kw=-1.23
     )

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.days import day_files
-from edge_agent.planning.bounds import flexibility_bounds
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
+from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.problem import Car, Problem
 

@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks.days import day_files
 from benchmarks.literal_model import literal_grid_range_kw, literal_objectives
 from benchmarks.targets import Figure, report
-from edge_agent.planning.bounds import flexibility_bounds
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
+from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.planner import make_plan
 
 _SOLVER_TOLERANCE_KW = 1e-5

@@ -14,7 +14,7 @@ from home_sim.replay.promise.days import episodes
 from home_sim.replay.promise.episode import play
 from home_sim.replay.promise.scores import Score, share_of_hindsight
 from home_sim.replay.workers import run_all
-from pool_broker.firmness import LAW
+from pool_broker.offers.hold_probability import LAW
 
 
 def main() -> None:

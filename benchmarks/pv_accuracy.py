@@ -13,7 +13,7 @@ from edge_agent.backtest.pv import (
     training_data,
     without_days,
 )
-from edge_agent.forecast.pv_training import train_pv_model
+from edge_agent.forecast.pv.training import train_pv_model
 from edge_agent.forecast.weather import DAY
 
 PLANTS = {

@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks.pv_accuracy import PLANTS, read_plant
 from edge_agent.backtest.pv import Recording, days_to_test, training_data, without_days
 from edge_agent.backtest.result import Backtest
-from edge_agent.forecast import lstm
-from edge_agent.forecast.pv_training import PAPER_SPANS, UNITS, known_shares
+from edge_agent.forecast.pv import lstm
+from edge_agent.forecast.pv.training import PAPER_SPANS, UNITS, known_shares
 from edge_agent.forecast.weather import Array, to_slots
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 
 _UPDATES = 800
 _RNN_UNITS = 35

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.bench_home import BenchHome
 from benchmarks.fault_run import SETUPS
-from edge_agent.cycle import Orders
+from edge_agent.agent.control_cycle import Orders
 from flex_protocol.slots import slot_start
 from home_sim.setup import Setup
 

@@ -7,7 +7,7 @@ import time
 from benchmarks.central_model import cost_with, largest_kw, least_cost
 from benchmarks.days import day_files
 from benchmarks.targets import Figure, report
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
 from home_sim.pooled_days import PooledDays
 
 _WINDOWS = (range(40, 48), range(72, 80), range(72, 88))

@@ -15,8 +15,8 @@ from flex_protocol.aggregator import Request
 from flex_protocol.fields import Policy
 from flex_protocol.home import Curve, Offer, SlotOffer
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
-from pool_broker.negotiation import Negotiation
-from pool_broker.offer_book import OfferBook
+from pool_broker.deciding.negotiation import Negotiation
+from pool_broker.offers.book import OfferBook
 
 _NOW = datetime(2030, 1, 1, tzinfo=UTC)
 _FRACTIONS = (0, 1 / 3, 2 / 3, 0.8, 0.9, 1)

@@ -6,13 +6,13 @@ from datetime import UTC, datetime, timedelta
 
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.problem import Problem
-from edge_agent.pool.dealer import Dealer
+from edge_agent.pool.member import PoolMember
 from flex_protocol.aggregator import Answer, Request
 from flex_protocol.fields import Policy
 from flex_protocol.slots import SLOT
-from pool_broker.headroom import to_kw
-from pool_broker.negotiation import Negotiation, Watts
-from pool_broker.offer_book import MAX_HOME_KW, OfferBook
+from pool_broker.deciding.negotiation import Negotiation, Watts
+from pool_broker.offers.book import MAX_HOME_KW, OfferBook
+from pool_broker.units import to_kw
 
 # Days are aligned by slot number, so any midnight will do.
 _START = datetime(2030, 1, 1, tzinfo=UTC)
@@ -41,10 +41,10 @@ class PooledDays:
         self._problems = problems
         self.plans = {home: make_plan(problem) for home, problem in problems.items()}
         book = OfferBook()
-        for home, dealer in self._dealers().items():
+        for home, member in self._members().items():
             book.set_online(home, True)
-            book.add_offer(home, dealer.offer(_NOW), _NOW)
-            dealer.close()
+            book.add_offer(home, member.offer(_NOW), _NOW)
+            member.close()
         self._listings = book.listings(_NOW)
 
     def largest(self, first: int, slots: int, sign: int) -> Deal:
@@ -67,23 +67,23 @@ class PooledDays:
         return self._deal(request, agreed_w)
 
     def _deal(self, request: Request, agreed_w: dict[str, Watts] | None = None) -> Deal:
-        dealers = self._dealers()
+        members = self._members()
         negotiation = Negotiation(request, self._listings, _TIMEOUT, probe_until=request.start)
         while not agreed_w and (probes := negotiation.next_probes(_NOW)):
             for home, probe in probes.items():
-                negotiation.take_bid(home, dealers[home].bid(probe, _NOW))
+                negotiation.take_bid(home, members[home].bid(probe, _NOW))
         shares_w = agreed_w or negotiation.next_shares()
         while shares_w:
             for home, setpoint in negotiation.ask(shares_w, _NOW).items():
-                negotiation.take(home, dealers[home].commit(setpoint, _NOW))
+                negotiation.take(home, members[home].commit(setpoint, _NOW))
             shares_w = negotiation.next_shares()
-        for dealer in dealers.values():
-            dealer.close()
+        for member in members.values():
+            member.close()
         return Deal(negotiation.answer(), negotiation.held_w())
 
-    def _dealers(self) -> dict[str, Dealer]:
+    def _members(self) -> dict[str, PoolMember]:
         return {
-            home: Dealer.for_problem(problem, _START, plan=self.plans[home])
+            home: PoolMember.for_problem(problem, _START, plan=self.plans[home])
             for home, problem in self._problems.items()
         }
 

@@ -12,12 +12,12 @@ from pathlib import Path
 
 from flex_protocol.aggregator import Answer, Cancel, Delivery, Rejection, Request, Settlement, Total
 from flex_protocol.home import Bid, Commitment, Offer, Presence, Probe, Progress, Report, Setpoint
-from pool_broker.cases import Case, refusal
-from pool_broker.docket import Docket
-from pool_broker.offer_book import MAX_HOME_KW, OfferBook
-from pool_broker.outgoing import Outgoing, ToHome
-from pool_broker.settlement import settle
-from pool_broker.store import Store, StoreError
+from pool_broker.delivery.settlement import settle
+from pool_broker.offers.book import MAX_HOME_KW, OfferBook
+from pool_broker.records.outgoing import Outgoing, ToHome
+from pool_broker.records.request import RequestRecord, refusal
+from pool_broker.records.store import Store, StoreError
+from pool_broker.request_book import RequestBook
 
 __all__ = ["ANSWER_TIMEOUT_S", "STATE_FILE", "FromHome", "Outgoing", "Pool", "ToHome"]
 
@@ -44,7 +44,7 @@ class Pool:
         self._outbox: list[Outgoing] = []
         self._held_back: deque[Outgoing] = deque(maxlen=_MAX_HELD_BACK)
         timeout = timedelta(seconds=answer_timeout_s)
-        self._docket = Docket(self._book, self._store, self._outbox, timeout)
+        self._docket = RequestBook(self._book, self._store, self._outbox, timeout)
         self._last_total: Total | None = None
         self._is_batching = False
         self._is_failing = False
@@ -97,7 +97,7 @@ class Pool:
     def inquire(self, request: Request, now: datetime) -> list[Outgoing]:
         """Leads to a Quote, at once or after the homes have bid."""
         with self.batch(now) as outgoing:
-            self._docket.desk.admit_inquiry(Case(request, now), now)
+            self._docket.desk.admit_inquiry(RequestRecord(request, now), now)
         return outgoing
 
     def malformed_request(self, request_id: str | None, cause: str) -> list[Outgoing]:

@@ -9,7 +9,7 @@ from benchmarks.emhass_speed import bill, with_exact_needs
 from benchmarks.literal_model import literal_grid_range_kw, literal_objectives
 from benchmarks.planner_speed import Comparison, figures, no_worse_in_order
 from benchmarks.targets import report
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
 from edge_agent.planning.planner import cheapest_plan
 
 

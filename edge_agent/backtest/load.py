@@ -10,9 +10,9 @@ from edge_agent.backtest.result import HOUR, Backtest
 from edge_agent.forecast.correction import RECENT_SLOTS
 from edge_agent.forecast.load_forecast import LOAD_SPAN, learn_profiles, learned_load
 from edge_agent.forecast.persistence import clock_slots, same_as_yesterday, similar_day
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
-from edge_agent.site import Forecasting
+from edge_agent.site.file import Forecasting
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
 from flex_support.errors import InputError
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from edge_agent.backtest.result import HOUR, Backtest
 from edge_agent.forecast.persistence import same_as_yesterday
-from edge_agent.forecast.pv_cleaning import clean_pv
-from edge_agent.forecast.pv_methods import LOOK_BACK, predict_pv
-from edge_agent.forecast.pv_model import ModelError, PvModel
-from edge_agent.forecast.pv_roofs import Generator, Plant, default_roof
-from edge_agent.forecast.pv_training import MIN_DAYS, known_shares, train_pv_model
+from edge_agent.forecast.pv.cleaning import clean_pv
+from edge_agent.forecast.pv.methods import LOOK_BACK, predict_pv
+from edge_agent.forecast.pv.model import ModelError, PvModel
+from edge_agent.forecast.pv.roofs import Generator, PvSystem, default_roof
+from edge_agent.forecast.pv.training import MIN_DAYS, known_shares, train_pv_model
 from edge_agent.forecast.weather import DAY, SolarDays, Weather, as_forecast, solar_days
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
-from edge_agent.site import Home
+from edge_agent.site.file import Home
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
 
@@ -67,7 +67,7 @@ def without_days(recording: Recording, days: Sequence[date]) -> Recording:
     return recording._replace(pv_kw=Series(recording.pv_kw.start, kw))
 
 
-def training_data(recording: Recording) -> tuple[Plant, SolarDays, Series]:
+def training_data(recording: Recording) -> tuple[PvSystem, SolarDays, Series]:
     """The plant as the readings suggest it, their days, and the readings cleaned."""
     name, home, pv_kw, weather = recording
     output_kw = pv_kw.values[pv_kw.values > 0]
@@ -78,7 +78,7 @@ def training_data(recording: Recording) -> tuple[Plant, SolarDays, Series]:
         )
     peak_kw = _HEADROOM * float(np.quantile(output_kw, 0.999))
     days = solar_days(weather, pv_kw.start, pv_kw.end, home)
-    plant = Plant(home, (Generator((default_roof(peak_kw, home),), peak_kw),))
+    plant = PvSystem(home, (Generator((default_roof(peak_kw, home),), peak_kw),))
     return plant, days, clean_pv(pv_kw, None, days, peak_kw)
 
 

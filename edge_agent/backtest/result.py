@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 
 HOUR = timedelta(hours=1)
 _MIN_HOURS = 20

@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.cars.wishes import Wish, resolve
-    from edge_agent.local_socket import NoAnswerError, ask
-    from edge_agent.site import load_site
-    from edge_agent.status_text import describe_cars
+    from edge_agent.loads.car.wishes import Wish, resolve
+    from edge_agent.service.local_socket import NoAgentError, ask
+    from edge_agent.site.file import load_site
+    from edge_agent.status.text import describe_cars
     from flex_support.clock import SystemClock
     from flex_support.documents import validate
     from flex_support.errors import InputError
@@ -41,11 +41,11 @@ def run(arguments: argparse.Namespace) -> int:
     wish = resolve(wish, site, SystemClock().now())
     try:
         ask(site.home.state_dir, "car", wish=wish.model_dump())
-    except NoAnswerError as error:
+    except NoAgentError as error:
         raise InputError(f"{site.source}: {error}; start it first") from None
     status: dict[str, Any] = {}
     deadline_s = time.monotonic() + _PLAN_WAIT_S
-    with suppress(NoAnswerError):
+    with suppress(NoAgentError):
         while time.monotonic() < deadline_s and not status.get("plan", {}).get("is_up_to_date"):
             time.sleep(site.control.cycle_s + 0.2)
             status = ask(site.home.state_dir, "status")

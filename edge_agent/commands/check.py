@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.commissioning import report
-    from edge_agent.commissioning.checkup import check_site
-    from edge_agent.instance import exclusive
-    from edge_agent.site import load_site
+    from edge_agent.commissioning.checks import findings as report
+    from edge_agent.commissioning.checks.checkup import check_site
+    from edge_agent.service.single_instance import exclusive
+    from edge_agent.site.file import load_site
     from flex_support.clock import SystemClock
 
     site = load_site(arguments.config)

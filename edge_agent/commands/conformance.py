@@ -11,7 +11,7 @@ from flex_support.clock import SystemClock
 from flex_support.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_agent.conformance.finding import Finding
+    from edge_agent.conformance.finding import CheckResult
     from edge_agent.conformance.subject import Setup
 
 _ROLES: Final = ("meter", "inverter", "battery", "wallbox")
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         if stop.wait(seconds):
             raise KeyboardInterrupt
 
-    def report(role: str, finding: "Finding") -> None:
+    def report(role: str, finding: "CheckResult") -> None:
         checks.append({"role": role, **finding._asdict()})
         if not arguments.json:
             print(f"{finding.verdict:5}{role:9}{finding.check:11}{finding.detail}", flush=True)
@@ -61,9 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _setups(arguments: argparse.Namespace) -> list["Setup"]:
     from edge_agent.conformance.subject import Setup
-    from edge_agent.devices.address import DeviceAddress
-    from edge_agent.devices.catalogue import profiles_with
-    from edge_agent.devices.entries import require_variant
+    from edge_agent.devices.modbus.entries import require_variant
+    from edge_agent.devices.profiles.catalogue import profiles_with
+    from edge_agent.site.address import DeviceAddress
 
     _check_ranges(arguments)
     try:

@@ -37,9 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _capture(arguments: argparse.Namespace) -> int:
-    from edge_agent.commissioning.dumping import dump
+    from edge_agent.commissioning.capture.dumping import dump
     from edge_agent.commissioning.paths import profiles_in, require_writable, write_file
-    from edge_agent.commissioning.questions import tell
+    from edge_agent.commissioning.setup.questions import tell
 
     if arguments.profile:
         raise InputError("--profile is for --replay; write ,profile=NAME after the address")
@@ -60,7 +60,7 @@ def _capture(arguments: argparse.Namespace) -> int:
 
 
 def _replay(arguments: argparse.Namespace) -> int:
-    from edge_agent.commissioning.dumping import replay
+    from edge_agent.commissioning.capture.dumping import replay
     from edge_agent.commissioning.paths import profiles_in
 
     result = replay(arguments.replay, profiles_in(arguments.profiles_dir), arguments.profile)

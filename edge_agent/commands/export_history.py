@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from edge_agent.importing.exporting import history_as_csv
-    from edge_agent.site import load_site
+    from edge_agent.site.file import load_site
     from edge_agent.storage.history import open_history
 
     site = load_site(arguments.config)

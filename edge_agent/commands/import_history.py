@@ -8,7 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edge_agent.commands.options import add_config, add_json
-from edge_agent.importing.request import Request
+from edge_agent.importing.request import ImportRequest
 from edge_agent.importing.words import UNITS
 from flex_support.clock import SystemClock
 from flex_support.errors import InputError
@@ -38,14 +38,14 @@ def run(arguments: argparse.Namespace) -> int:
     from edge_agent.importing.merging import fit_to_site, store
     from edge_agent.importing.past_weather import add_past_weather
     from edge_agent.importing.reading import read_export
-    from edge_agent.site import load_site
+    from edge_agent.site.file import load_site
 
     a = arguments
     zone = _zone(a.timezone) if a.timezone else None
     site = load_site(a.config) if not a.dry_run or a.config.exists() else None
     zone = zone or (site.home.timezone if site else None)
     columns = tuple(a.column or ())
-    request = Request(a.role, zone, columns, a.unit, a.kind, a.label, a.date_order, a.decimal)
+    request = ImportRequest(a.role, zone, columns, a.unit, a.kind, a.label, a.date_order, a.decimal)
     reading = read_export(a.file, request)
     findings = reading.findings
     report: dict[str, Any] = {name: ", ".join(facts) for name, facts in findings.facts.items()}

@@ -31,11 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.commissioning.interview import Given, interview
     from edge_agent.commissioning.paths import profiles_in, require_writable, write_file
-    from edge_agent.commissioning.questions import Questions
-    from edge_agent.commissioning.site_text import site_text
-    from edge_agent.site import Site
+    from edge_agent.commissioning.setup.interview import Given, interview
+    from edge_agent.commissioning.setup.questions import Questions
+    from edge_agent.commissioning.setup.site_text import site_text
+    from edge_agent.site.file import Site
     from flex_support import toml_text
     from flex_support.documents import validate
 

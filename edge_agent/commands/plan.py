@@ -33,13 +33,13 @@ def _seconds(text: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.planning.bounds import flexibility_bounds
-    from edge_agent.planning.chart import draw_plan
-    from edge_agent.planning.day_file import load_day
+    from edge_agent.days.chart import draw_plan
+    from edge_agent.days.file import load_day
+    from edge_agent.days.summary import bill, summarise
+    from edge_agent.flexibility.slot_bounds import flexibility_bounds
+    from edge_agent.planning.explain.reasons import stretches
+    from edge_agent.planning.explain.shortfalls import describe_shortfalls
     from edge_agent.planning.planner import PlanningError, make_plan
-    from edge_agent.planning.reasons import stretches
-    from edge_agent.planning.shortfall_text import describe_shortfalls
-    from edge_agent.planning.summary import bill, summarise
     from flex_support.charts import check_chart_path
 
     day = load_day(arguments.day)

@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.local_socket import NoAnswerError, ask
-    from edge_agent.pool.choices import Choice
-    from edge_agent.site import load_site
+    from edge_agent.pool.consent import Choice
+    from edge_agent.service.local_socket import NoAgentError, ask
+    from edge_agent.site.file import load_site
     from flex_support.documents import validate
     from flex_support.errors import InputError
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     choice = validate(fields, Choice, "the command line")
     try:
         reply = ask(site.home.state_dir, "pool", choice=choice.model_dump())
-    except NoAnswerError as error:
+    except NoAgentError as error:
         raise InputError(f"{site.source}: {error}; start it first") from None
     if arguments.json:
         print(json.dumps({key: reply[key] for key in fields}))

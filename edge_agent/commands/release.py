@@ -9,7 +9,7 @@ from edge_agent.commands.options import add_config
 from flex_support.cli import log_to_stderr
 
 if TYPE_CHECKING:
-    from edge_agent.site import Site
+    from edge_agent.site.file import Site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.instance import exclusive
-    from edge_agent.site import load_site
+    from edge_agent.service.single_instance import exclusive
+    from edge_agent.site.file import load_site
 
     log_to_stderr()
     site = load_site(arguments.config)
@@ -35,8 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _release(site: "Site") -> tuple[list[str], dict[str, str]]:
-    from edge_agent.devices.custody import still_held
-    from edge_agent.devices.plant import ModbusPlant
+    from edge_agent.devices.modbus.owner_settings import still_held
+    from edge_agent.devices.modbus.plant import ModbusPlant
     from flex_support.clock import SystemClock
 
     on_record = still_held(site.home.state_dir)

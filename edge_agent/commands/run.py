@@ -4,7 +4,7 @@ import argparse
 import os
 
 from edge_agent.commands.options import add_config
-from edge_agent.memory import keep_small, page_out_code
+from edge_agent.service.memory import keep_small, page_out_code
 from flex_support.cli import log_to_stderr, stop_on_signals
 
 
@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     stop = stop_on_signals()
     keep_small()
-    from edge_agent.instance import exclusive
-    from edge_agent.runtime import run_until
-    from edge_agent.site import load_site
+    from edge_agent.service.runtime import run_until
+    from edge_agent.service.single_instance import exclusive
+    from edge_agent.site.file import load_site
 
     log_to_stderr()
     site = load_site(arguments.config)

@@ -12,14 +12,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from edge_agent.local_socket import NoAnswerError, ask
-    from edge_agent.site import load_site
-    from edge_agent.status_text import describe_status
+    from edge_agent.service.local_socket import NoAgentError, ask
+    from edge_agent.site.file import load_site
+    from edge_agent.status.text import describe_status
 
     site = load_site(arguments.config)
     try:
         status = ask(site.home.state_dir, "status")
-    except NoAnswerError as error:
+    except NoAgentError as error:
         if arguments.json:
             print(json.dumps({"running": False, "home": site.home.id, "reason": str(error)}))
         else:

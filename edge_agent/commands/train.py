@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> int:
     os.nice(_LOWEST_PRIORITY)
     from edge_agent.feeds.cache import store_weather_file
     from edge_agent.forecast.forecaster import Forecaster
-    from edge_agent.site import load_site
+    from edge_agent.site.file import load_site
     from edge_agent.storage.history import open_history
 
     log_to_stderr()

@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from edge_agent.devices.catalogue import Catalogue, profiles_with
+from edge_agent.devices.profiles.catalogue import Catalogue, profiles_with
 from flex_support.errors import InputError
 from flex_support.files import replace_file
 

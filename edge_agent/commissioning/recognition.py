@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import NamedTuple
 
-from edge_agent.devices.address import DeviceAddress
-from edge_agent.devices.link import DeviceError, Link, NoAnswerError
-from edge_agent.devices.pacing import Pacing
-from edge_agent.devices.profile import Profile
-from edge_agent.devices.sunspec import FoundModel, discover
-from edge_agent.devices.survey import Survey
+from edge_agent.devices.modbus.identify import Identification
+from edge_agent.devices.modbus.link import DeviceError, Link, NoAnswerError
+from edge_agent.devices.modbus.sunspec import FoundModel, discover
+from edge_agent.devices.profiles.pacing import Pacing
+from edge_agent.devices.profiles.profile import Profile
+from edge_agent.site.address import DeviceAddress
 
 # Where makers put a SunSpec map that is not at the generic profile's unit id.
 _OTHER_SUNSPEC_UNITS = (126,)
@@ -66,7 +66,7 @@ class _Asker:
         try:
             self._link.open()
             chain = self._chain(profile, unit) if profile.sunspec else {}
-            identity = Survey(self._link, unit, chain).identity(profile)
+            identity = Identification(self._link, unit, chain).identity(profile)
         except NoAnswerError:
             if unit not in self._answering:
                 self._silent.add(attempt)

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 
-from edge_agent.devices.address import DeviceAddress
-from edge_agent.devices.control import Requirement
-from edge_agent.devices.formulas import Conditional, Values, number
-from edge_agent.devices.link import DeviceError, Link
-from edge_agent.devices.points import SunSpecPoint
-from edge_agent.devices.probe import Probe
-from edge_agent.devices.profile import Profile
-from edge_agent.devices.survey import Survey
+from edge_agent.devices.modbus.identify import Identification
+from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.probe import Probe
+from edge_agent.devices.profiles.control_spec import Requirement
+from edge_agent.devices.profiles.formulas import Conditional, Values, number
+from edge_agent.devices.profiles.points import SunSpecPoint
+from edge_agent.devices.profiles.profile import Profile
+from edge_agent.site.address import DeviceAddress
 
 # By role and key: the first known of these points or values of a profile, and its scale.
 _RATINGS: dict[str, dict[str, tuple[tuple[str, ...], float]]] = {
@@ -64,7 +64,9 @@ def read_settings(
     with closing(Link(address, profile.pacing)) as link:
         try:
             link.open()
-            values = Survey(link, probe.unit, probe.chain).values(readable, names, site_values)
+            values = Identification(link, probe.unit, probe.chain).values(
+                readable, names, site_values
+            )
         except DeviceError:
             values = {}
     return settings_of(profile, role, values)

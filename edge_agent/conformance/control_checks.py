@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from edge_agent.conformance.finding import Finding, judged
+from edge_agent.conformance.finding import CheckResult, judged
 from edge_agent.conformance.subject import SAFE_CURRENT_A, Subject
 from edge_agent.conformance.trial import Trial, UnfitError, trial_for
-from edge_agent.devices.control import SAVED, Command, Control
-from edge_agent.devices.formulas import Values
-from edge_agent.devices.roles import Reading
+from edge_agent.devices.profiles.control_spec import SAVED, Command, ControlSpec
+from edge_agent.devices.profiles.formulas import Values
+from edge_agent.devices.profiles.roles import Reading
 
 _SETTLE_S = 60
 _STEADY_READINGS = 3
@@ -15,14 +15,14 @@ _PAST_WATCHDOG_S = 20
 _WITHOUT_WATCHDOG_S = 90
 
 
-def check_control(subject: Subject, control: Control) -> Iterator[Finding]:
+def check_control(subject: Subject, control: ControlSpec) -> Iterator[CheckResult]:
     if (reading := subject.read()) is None:
-        yield Finding("obeys", "fail", f"there is no reading: {subject.problem}")
+        yield CheckResult("obeys", "fail", f"there is no reading: {subject.problem}")
         return
     try:
         trial = trial_for(reading)
     except UnfitError as error:
-        yield Finding("obeys", "fail", f"not tried: {error}")
+        yield CheckResult("obeys", "fail", f"not tried: {error}")
         return
     found = subject.settings()
     # A watchdog that counts down shows its full time only right after a write.
@@ -57,17 +57,17 @@ def _disobeys(subject: Subject, trial: Trial) -> str | None:
     return f"{fault}: {subject.problem}" if subject.problem else fault
 
 
-def _holds(subject: Subject, trial: Trial, span_s: float) -> Finding:
+def _holds(subject: Subject, trial: Trial, span_s: float) -> CheckResult:
     for reading in subject.watch(span_s, trial.command):
         if not trial.is_met(reading):
             fault = f"{trial.shown(reading)} while {trial} was kept up; check timeout_s and renew"
-            return Finding("holds", "fail", fault)
-    return Finding("holds", "pass", f"{trial} for {span_s:.0f} s")
+            return CheckResult("holds", "fail", fault)
+    return CheckResult("holds", "pass", f"{trial} for {span_s:.0f} s")
 
 
 def _falls_back(
-    subject: Subject, control: Control, trial: Trial, span_s: float, *, has_watchdog: bool
-) -> Finding:
+    subject: Subject, control: ControlSpec, trial: Trial, span_s: float, *, has_watchdog: bool
+) -> CheckResult:
     subject.fall_silent(span_s)
     reading = subject.read()
     if not has_watchdog:
@@ -81,27 +81,27 @@ def _falls_back(
     return judged("silence", None if is_as_said else fault, seen)
 
 
-def _sets_safe_current(subject: Subject, control: Control) -> bool:
+def _sets_safe_current(subject: Subject, control: ControlSpec) -> bool:
     names = (name for step in control.steps for name in step.names)
     return "site.safe_current_a" in subject.device.profile.needed_for(names)
 
 
 def _releases(
-    subject: Subject, control: Control, trial: Trial, found: Values, span_s: float
-) -> Finding:
+    subject: Subject, control: ControlSpec, trial: Trial, found: Values, span_s: float
+) -> CheckResult:
     subject.release()
     if subject.device.in_control:
-        return Finding("release", "fail", f"NOT handed back: {subject.problem}; found {found}")
+        return CheckResult("release", "fail", f"NOT handed back: {subject.problem}; found {found}")
     now = subject.settings()
     changed = {
         name: f"{name} {found[name]} -> {now[name]}" for name in now if now[name] != found[name]
     }
     used = subject.device.profile.needed_for(control.step_names)
     if lost := [text for name, text in changed.items() if SAVED + name in used]:
-        return Finding("release", "fail", f"not restored: {', '.join(lost)}")
+        return CheckResult("release", "fail", f"not restored: {', '.join(lost)}")
     if not control.release:
         subject.fall_silent(span_s)
     if not _settles(subject, trial.has_ended):
-        return Finding("release", "fail", f"{trial.shown(subject.read())} after the release")
+        return CheckResult("release", "fail", f"{trial.shown(subject.read())} after the release")
     left = f"; the profile leaves {', '.join(changed.values())}" if changed else ""
-    return Finding("release", "pass", f"the command has ended{left}")
+    return CheckResult("release", "pass", f"the command has ended{left}")

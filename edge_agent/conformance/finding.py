@@ -3,11 +3,11 @@
 from typing import Literal, NamedTuple
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     check: str
     verdict: Literal["pass", "fail", "skip"]
     detail: str
 
 
-def judged(check: str, fault: str | None, otherwise: str) -> Finding:
-    return Finding(check, "fail", fault) if fault else Finding(check, "pass", otherwise)
+def judged(check: str, fault: str | None, otherwise: str) -> CheckResult:
+    return CheckResult(check, "fail", fault) if fault else CheckResult(check, "pass", otherwise)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from edge_agent.conformance.finding import Finding, judged
+from edge_agent.conformance.finding import CheckResult, judged
 from edge_agent.conformance.subject import VOLTAGE_V, Subject
+from edge_agent.devices.profiles.roles import Reading
 from edge_agent.devices.readings import BatteryReading, GridReading, WallboxReading
-from edge_agent.devices.roles import Reading
 
 _FIRST_READING_S = 5
 _REPEAT_S = 5
@@ -22,10 +22,10 @@ _MOST_SOC_STEP_PCT = 2
 _MOST_COUNTER_STEP_KWH = 0.5
 
 
-def check_readings(subject: Subject) -> Iterator[Finding]:
+def check_readings(subject: Subject) -> Iterator[CheckResult]:
     first = next((each for each in subject.watch(_FIRST_READING_S) if each is not None), None)
     if first is None:
-        yield Finding("plausible", "fail", f"there is no reading: {subject.problem}")
+        yield CheckResult("plausible", "fail", f"there is no reading: {subject.problem}")
         return
     is_foreign = subject.device.identity.matches is False
     fault = "it does not identify as this family" if is_foreign else _implausible(first)

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_agent.devices.address import DeviceAddress
-from edge_agent.devices.control import Command, Control
-from edge_agent.devices.custody import Custody
-from edge_agent.devices.device import Device, Options
-from edge_agent.devices.formulas import Conditional, Values, names_in, number
-from edge_agent.devices.link import DeviceError, Link
-from edge_agent.devices.profile import STANDARD, Profile
-from edge_agent.devices.reader import unit_or
-from edge_agent.devices.roles import Reading, RoleName
-from edge_agent.devices.steward import Steward
-from edge_agent.devices.survey import Survey
-from edge_agent.devices.unit import Unit
+from edge_agent.devices.modbus.device import Device, Options
+from edge_agent.devices.modbus.identify import Identification
+from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.owner_settings import OwnerSettings
+from edge_agent.devices.modbus.reader import unit_or
+from edge_agent.devices.modbus.unit import Unit
+from edge_agent.devices.modbus.write_permission import WritePermission
+from edge_agent.devices.profiles.control_spec import Command, ControlSpec
+from edge_agent.devices.profiles.formulas import Conditional, Values, names_in, number
+from edge_agent.devices.profiles.profile import STANDARD, Profile
+from edge_agent.devices.profiles.roles import Reading, RoleName
+from edge_agent.site.address import DeviceAddress
 from flex_support.clock import Clock
 
 Wait = Callable[[float], None]
@@ -64,14 +64,16 @@ class Subject:
             setup.unit, profile.variant(setup.variant or STANDARD).unit_of(role)
         )
         self._link = Link(setup.address, profile.pacing, clock)
-        custody = state_dir and Custody(state_dir, role, profile.title, clock)
-        steward = Steward(role, custody, opted_in=True) if custody else None
-        options = Options(setup.variant, setup.site_values, steward=steward)
+        owner_settings = state_dir and OwnerSettings(state_dir, role, profile.title, clock)
+        permission = (
+            WritePermission(role, owner_settings, opted_in=True) if owner_settings else None
+        )
+        options = Options(setup.variant, setup.site_values, permission=permission)
         self.device = Device(role, profile, profile.roles[role], self._link, self._unit_id, options)
         self._unit = Unit(self._link, self._unit_id, [self.device], clock)
 
     @property
-    def control(self) -> Control | None:
+    def control(self) -> ControlSpec | None:
         return self.device.profile.roles[self.setup.role].control
 
     @property
@@ -110,7 +112,7 @@ class Subject:
         values = self._values(set(names))
         return {name: values.get(name) for name in names}
 
-    def watchdog_s(self, control: Control) -> float | None:
+    def watchdog_s(self, control: ControlSpec) -> float | None:
         """None if it has none or that is off. The device's own time may exceed the profile's."""
         values = self._values(names_in([control.timeout_s, *control.watchdog_when]))
         if not Conditional(when=control.watchdog_when).applies(values):
@@ -122,7 +124,7 @@ class Subject:
         return max(filter(None, (number(each, values) for each in times)), default=None)
 
     def _values(self, names: set[str]) -> Values:
-        survey = Survey(self._link, self._unit_id, self.device.chain)
+        survey = Identification(self._link, self._unit_id, self.device.chain)
         try:
             self._link.open()
             return survey.values(self.device.profile, names, self.setup.site_values)

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from edge_agent.conformance.control_checks import check_control
-from edge_agent.conformance.finding import Finding
+from edge_agent.conformance.finding import CheckResult
 from edge_agent.conformance.reading_checks import check_readings
 from edge_agent.conformance.subject import Setup, Subject, Wait
 from flex_support.clock import Clock
@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 def run_suite(
-    setup: Setup, clock: Clock, wait: Wait, report: Callable[[Finding], None], *, control: bool
+    setup: Setup, clock: Clock, wait: Wait, report: Callable[[CheckResult], None], *, control: bool
 ) -> None:
     """`wait` may raise to end the run early."""
     with (
@@ -31,16 +31,16 @@ def run_suite(
                 _log.error("%s: not handed back, so check its settings yourself", setup.role)
 
 
-def _run(subject: Subject, report: Callable[[Finding], None], *, control: bool) -> None:
+def _run(subject: Subject, report: Callable[[CheckResult], None], *, control: bool) -> None:
     findings = list(check_readings(subject))
     for finding in findings:
         report(finding)
     if subject.control is None:
         return
     if not control:
-        report(Finding("obeys", "skip", "reading only; add --control"))
+        report(CheckResult("obeys", "skip", "reading only; add --control"))
     elif any(finding.verdict == "fail" for finding in findings):
-        report(Finding("obeys", "skip", "a device that reads wrongly is not written to"))
+        report(CheckResult("obeys", "skip", "a device that reads wrongly is not written to"))
     else:
         for finding in check_control(subject, subject.control):
             report(finding)

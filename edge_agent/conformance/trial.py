@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from edge_agent.conformance.reading_checks import power_kw
 from edge_agent.conformance.subject import VOLTAGE_V
-from edge_agent.devices.control import Command
+from edge_agent.devices.profiles.control_spec import Command
+from edge_agent.devices.profiles.roles import Reading
 from edge_agent.devices.readings import BatteryReading, WallboxReading
-from edge_agent.devices.roles import Reading
 
 _FREE_SOC_PCT = (15, 90)
 _LEAST_PV_KW = 1.5

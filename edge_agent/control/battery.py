@@ -2,7 +2,7 @@
 
 from edge_agent.control.goal import PlannedFlows, clamp
 from edge_agent.devices.readings import BatteryReading, BatteryWindow
-from edge_agent.site import Battery
+from edge_agent.site.equipment import BatterySettings
 
 _FULL_PCT = 99.8
 _BALANCED_KW = 0.05
@@ -11,10 +11,10 @@ _OBEYS_WITHIN_S = 20.0
 _DEAD_BAND_KW = 0.03
 
 
-class BatteryReach:
+class BatteryResponse:
     """The powers that the battery can really reach, which its rating overstates."""
 
-    def __init__(self, battery: Battery) -> None:
+    def __init__(self, battery: BatterySettings) -> None:
         self._battery = battery
         self._obeyed_at_s = 0.0
 
@@ -44,11 +44,11 @@ class BatteryReach:
         )
 
 
-def rated_window(battery: Battery) -> BatteryWindow:
+def rated_window(battery: BatterySettings) -> BatteryWindow:
     return BatteryWindow(-(battery.discharge_kw or battery.power_kw), battery.power_kw)
 
 
-def planned_window(battery: Battery, planned: PlannedFlows | None) -> BatteryWindow:
+def planned_window(battery: BatterySettings, planned: PlannedFlows | None) -> BatteryWindow:
     """The window in which the inverter's own loop follows the plan within the grid rules.
 
     That loop steers the grid towards zero. Where the plan imports, the planned power is a floor,

@@ -3,16 +3,16 @@
 import math
 from dataclasses import replace
 
-from edge_agent.control.battery import BatteryReach, narrow, planned_window, rated_window, steady
-from edge_agent.control.cars import offer_blind, offer_within, wanted_powers, with_sun
-from edge_agent.control.charger import Charger
+from edge_agent.control.battery import BatteryResponse, narrow, planned_window, rated_window, steady
 from edge_agent.control.curtailment import Curtailer
 from edge_agent.control.flows import FlowEstimator, Flows
 from edge_agent.control.goal import Goal, clamp
-from edge_agent.control.headroom import MARGIN_KW, Headroom
+from edge_agent.control.grid_room import MARGIN_KW, GridRoom
+from edge_agent.control.sharing import offer_blind, offer_within, wanted_powers, with_sun
 from edge_agent.devices.readings import BatteryWindow, Commands, Snapshot
+from edge_agent.loads.car.charger import Charger
 from edge_agent.operator.limits import Limits
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 
 
 class Controller:
@@ -21,7 +21,7 @@ class Controller:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._estimator = FlowEstimator(site)
-        self._reach = BatteryReach(site.battery) if site.battery else None
+        self._reach = BatteryResponse(site.battery) if site.battery else None
         self._chargers = {box.name: Charger(box, site.grid) for box in site.wallboxes}
         self._curtailer = Curtailer(site)
         self._window: BatteryWindow | None = None
@@ -41,9 +41,9 @@ class Controller:
             return self._without_meter(now_s, goal, limits)
 
         flows = self._estimator.update(now_s, snapshot, snapshot.grid, self._chargers.values())
-        headroom = Headroom(self._site, limits, flows, self._window.min_kw if self._window else 0)
+        room = GridRoom(self._site, limits, flows, self._window.min_kw if self._window else 0)
         drawn = {charger: charger.yielding_a for charger in self._chargers.values()}
-        lowest_kw = headroom.lowest_grid_kw(drawn)
+        lowest_kw = room.lowest_grid_kw(drawn)
         reach = self._battery_reach(now_s, snapshot)
         target_kw = goal.committed_grid_kw
         if target_kw is not None:
@@ -58,15 +58,15 @@ class Controller:
             (math.inf if target_kw is None else target_kw) - flows.net_kw - reach.min_kw,
         )
         idle = {each: each.possible_a for each in self._chargers.values() if each not in wanted_kw}
-        offer_within(now_s, wanted_kw, idle, headroom)
+        offer_within(now_s, wanted_kw, idle, room)
 
         # The battery makes way for what the cars want, and helps out against what they draw.
         claims = {
             each: max(kw / each.kw_per_amp, each.possible_a) for each, kw in wanted_kw.items()
         }
         ceiling_kw = min(
-            headroom.battery_ceiling_kw(drawn),
-            max(headroom.battery_ceiling_kw({**idle, **claims}), 0.0),
+            room.battery_ceiling_kw(drawn),
+            max(room.battery_ceiling_kw({**idle, **claims}), 0.0),
         )
         floor_kw = lowest_kw - flows.net_kw - flows.cars_kw
         safe = BatteryWindow(min(floor_kw, max(ceiling_kw, 0.0)), max(ceiling_kw, min(floor_kw, 0)))

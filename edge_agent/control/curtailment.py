@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from edge_agent.control.goal import clamp
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 
 _BINDS_WITHIN_KW = 0.3
 _LINGER_S = 60.0

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from edge_agent.control.charger import Charger
-from edge_agent.control.observer import LoadObserver
+from edge_agent.control.load_estimate import LoadEstimate
 from edge_agent.devices.readings import GridReading, Snapshot
-from edge_agent.site import Grid, Site
+from edge_agent.loads.car.charger import Charger
+from edge_agent.site.equipment import Grid
+from edge_agent.site.file import Site
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ def battery_amps_per_kw(site: Site) -> list[float]:
 class FlowEstimator:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._total = LoadObserver(site.meter.delay_s)
-        self._phases = [LoadObserver(site.meter.delay_s) for _ in range(site.grid.phases)]
+        self._total = LoadEstimate(site.meter.delay_s)
+        self._phases = [LoadEstimate(site.meter.delay_s) for _ in range(site.grid.phases)]
 
     def update(
         self, now_s: float, snapshot: Snapshot, meter: GridReading, chargers: Iterable[Charger]

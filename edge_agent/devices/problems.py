@@ -3,12 +3,12 @@
 import logging
 from typing import NamedTuple
 
-from edge_agent.devices.link import DeviceError
+from edge_agent.devices.modbus.link import DeviceError
 
 _log = logging.getLogger(__name__)
 
 
-class Problem(NamedTuple):
+class DeviceProblem(NamedTuple):
     what: str
     advice: str
 
@@ -18,7 +18,7 @@ class StandBackError(DeviceError):
 
     def __init__(self, what: str, advice: str, pause_s: float) -> None:
         super().__init__(what)
-        self.problem = Problem(what, advice)
+        self.problem = DeviceProblem(what, advice)
         self.pause_s = pause_s
 
 
@@ -27,12 +27,12 @@ class Episode:
 
     def __init__(self, subject: str) -> None:
         self._subject = subject
-        self.problem: Problem | None = None
+        self.problem: DeviceProblem | None = None
 
     def begin(self, reason: object, advice: str) -> None:
         if self.problem is None:
             _log.warning("%s failed: %s", self._subject, reason)
-        self.problem = Problem(str(reason), advice)
+        self.problem = DeviceProblem(str(reason), advice)
 
     def end(self) -> None:
         if self.problem is not None:

@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.feeds.weather_file import read_weather_file
-from edge_agent.series import Series
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.storage.history import History
 from edge_agent.tariff.spot import SPOT
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.errors import InputError
 

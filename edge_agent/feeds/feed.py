@@ -12,8 +12,8 @@ import numpy as np
 
 from edge_agent.feeds.record import load_record, save_record
 from edge_agent.feeds.web import FeedError
-from edge_agent.series import Series
-from edge_agent.site import Home
+from edge_agent.site.file import Home
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from edge_agent.feeds.web import FeedError
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 
 SLOT_S = int(SLOT.total_seconds())

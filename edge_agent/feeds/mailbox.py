@@ -8,8 +8,8 @@ import numpy as np
 
 from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.weather_check import checked_weather
-from edge_agent.series import Series
 from edge_agent.tariff.spot import SPOT
+from edge_agent.timeseries.series import Series
 from flex_protocol.codec import DecodeError, decode
 from flex_protocol.feeds import SpotPrices, WeatherForecast
 from flex_support.errors import InputError

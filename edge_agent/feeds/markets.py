@@ -8,8 +8,8 @@ from pydantic import BaseModel, FiniteFloat
 
 from edge_agent.feeds.intervals import HOUR_S, SLOT_S, as_slots
 from edge_agent.feeds.web import FeedError, get
-from edge_agent.series import Series
-from edge_agent.tariff.settings import Spot
+from edge_agent.site.tariff import Spot
+from edge_agent.timeseries.series import Series
 
 _MARKET_ZONE = ZoneInfo("Europe/Berlin")
 _PUBLISHED = time(13)

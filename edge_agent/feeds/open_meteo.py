@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel, FiniteFloat
 
 from edge_agent.feeds.intervals import HOUR_S, as_slots
-from edge_agent.feeds.settings import Weather
 from edge_agent.feeds.web import FeedError, get
-from edge_agent.series import Series
+from edge_agent.site.weather import Weather
+from edge_agent.timeseries.series import Series
 
 _HOUR = timedelta(hours=1)
 _ARCHIVE_SPAN = timedelta(days=366)

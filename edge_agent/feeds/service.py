@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from edge_agent.agent import Agent
+from edge_agent.agent.agent import Agent
 from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Delivery, Feed
 from edge_agent.feeds.sources import price_source, weather_source
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from flex_support.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -69,5 +69,5 @@ class Feeds:
 
     def _store(self, delivery: Delivery) -> None:
         """On the planning thread, to which the history belongs."""
-        if store(self._agent.strategist.history, delivery.series, self._clock.now()):
+        if store(self._agent.planning.history, delivery.series, self._clock.now()):
             self._agent.request_plan()

@@ -8,7 +8,7 @@ from edge_agent.feeds.markets import fetch_prices, wait_for_news_s
 from edge_agent.feeds.open_meteo import coming_weather
 from edge_agent.feeds.weather_check import checked_weather
 from edge_agent.feeds.weather_file import WeatherFile
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.tariff.spot import SPOT
 
 # Weather models run every few hours, and each new forecast is written to the SD card.

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from edge_agent.forecast.weather import WEATHER_RANGES, as_forecast
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 
 _LONGEST_STEP = timedelta(hours=3)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.weather_check import checked_weather
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOTS_PER_DAY
 
 RECENT_SLOTS = SLOTS_PER_DAY

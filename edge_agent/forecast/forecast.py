@@ -8,7 +8,7 @@ import numpy as np
 
 from edge_agent.forecast.kernel_density import kernel_table
 from edge_agent.forecast.uncertainty import ErrorDistribution, quantile_of_rows, quantile_table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT_HOURS
 
 Quantity = Literal["pv", "load", "net"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge_agent.forecast.uncertainty import LEVELS, Z, quantile_table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _SLOTS_PER_HOUR = 4
 _MIN_DAYS = 14

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from edge_agent.forecast.correction import RECENT_SLOTS, correct_load
 from edge_agent.forecast.load_model import LEARNING_DAYS, learned_profiles, typical_day
 from edge_agent.forecast.persistence import clock_slots, same_as_yesterday, similar_day
-from edge_agent.series import Series, Vector, first_known
-from edge_agent.site import Forecasting
+from edge_agent.site.file import Forecasting
+from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
 
 LOAD_SPAN = timedelta(days=LEARNING_DAYS)

@@ -15,8 +15,8 @@ from edge_agent.forecast.load_forecast import (
 from edge_agent.forecast.past_errors import ERROR_DAYS, ERROR_SPAN, by_day
 from edge_agent.forecast.persistence import clock_slots
 from edge_agent.forecast.weather import DAY
-from edge_agent.series import Series, Vector
-from edge_agent.site import Site
+from edge_agent.site.file import Site
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOTS_PER_DAY
 
 

@@ -5,7 +5,7 @@ Arrays hold one row for each local day and one column for each quarter hour of t
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOTS_PER_DAY
 
 LEARNING_DAYS = 168

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from edge_agent.forecast.correction import PV_RECENT_SLOTS, correct_pv
 from edge_agent.forecast.weather import DAY
-from edge_agent.series import Series, Vector, first_known
+from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
 
 ERROR_DAYS = 56

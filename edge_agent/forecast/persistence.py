@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_agent.series import Series, Vector, first_known
+from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
 
 LOOK_BACK_DAYS = 28

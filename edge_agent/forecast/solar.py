@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _SOLAR_CONSTANT = 1361.0
 _NOON_OF_1_JANUARY_2000_S = 946_728_000

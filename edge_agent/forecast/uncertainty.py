@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _FULL_TRUST_DAYS = 14
 _MIN_SPREAD = 0.002

@@ -14,8 +14,8 @@ from edge_agent.forecast.solar import (
     diffuse_part,
     sun_position,
 )
-from edge_agent.series import Series, Vector, first_known
-from edge_agent.site import Home
+from edge_agent.site.file import Home
+from edge_agent.timeseries.series import Series, Vector, first_known
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)

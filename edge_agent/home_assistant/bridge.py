@@ -5,16 +5,16 @@ import logging
 import threading
 from collections.abc import Mapping
 
-from edge_agent.agent import Agent
-from edge_agent.cars import wishes
+from edge_agent.agent.agent import Agent
 from edge_agent.devices.readings import Plant
 from edge_agent.home_assistant import state
 from edge_agent.home_assistant.controls import CarControls
 from edge_agent.home_assistant.discovery import discovery_message
 from edge_agent.home_assistant.energy import EnergyCounters
-from edge_agent.home_assistant.settings import HomeBroker
-from edge_agent.home_link import Handler, HomeLink, topic_root
-from edge_agent.site import Site
+from edge_agent.home_assistant.home_broker import Handler, HomeBrokerLink, topic_root
+from edge_agent.loads.car import wishes
+from edge_agent.site.file import Site
+from edge_agent.site.mqtt import HomeBroker
 from flex_protocol.codec import decode
 from flex_support.clock import Clock
 
@@ -27,7 +27,7 @@ _SAVE_EVERY_S = 300.0
 
 
 class Bridge:
-    """A `HomeLink` with the given handlers and commands, and all that Home Assistant needs."""
+    """The link to the home's broker, with all that Home Assistant needs on top."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Bridge:
             **controls.commands,
             wishes.TOPIC: lambda payload: controls.wish(decode(payload, wishes.Wish)),
         }
-        self._link = HomeLink(
+        self._link = HomeBrokerLink(
             broker,
             site.home.id,
             handlers,

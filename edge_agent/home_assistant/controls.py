@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 
-from edge_agent.agent import Agent
-from edge_agent.cars.wishes import Mode, Wish, resolve, routine_need
-from edge_agent.home_link import Handler
-from edge_agent.site import Site, Wallbox
+from edge_agent.agent.agent import Agent
+from edge_agent.home_assistant.home_broker import Handler
+from edge_agent.loads.car.wishes import Mode, Wish, resolve, routine_need
+from edge_agent.site.equipment import Wallbox
+from edge_agent.site.file import Site
 from flex_support.clock import Clock
 from flex_support.documents import validate
 from flex_support.errors import InputError

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any, get_args
 
-from edge_agent.cars import wishes
 from edge_agent.home_assistant import state
 from edge_agent.home_assistant.controls import control_topic
-from edge_agent.home_link import AVAILABILITY, topic_root
-from edge_agent.pool import choices
-from edge_agent.site import Site
+from edge_agent.home_assistant.home_broker import AVAILABILITY, topic_root
+from edge_agent.loads.car import wishes
+from edge_agent.pool import consent as choices
+from edge_agent.site.file import Site
 
 _Entity = dict[str, Any]
 

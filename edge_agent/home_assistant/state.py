@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from edge_agent.agent import Agent
+from edge_agent.agent.agent import Agent
 from edge_agent.devices.readings import Health, Snapshot
 from edge_agent.home_assistant.controls import CarControls
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 
 TOPIC = "state"
 
@@ -43,7 +43,7 @@ def home_state(
         **_plan(agent, now),
         "problem": bool(problems),
         "problems": "; ".join(problems)[:_MAX_TEXT] or "no problems",
-        "pool_opt_out": agent.strategist.choices.opt_out if site.pool else None,
+        "pool_opt_out": agent.planning.choices.opt_out if site.pool else None,
         "wallboxes": wallboxes,
     }
 
@@ -63,10 +63,12 @@ def _readings(site: Site, snapshot: Snapshot) -> dict[str, float | None]:
 
 
 def _plan(agent: Agent, now: datetime) -> dict[str, Any]:
-    schedule, narrative = agent.strategist.orders.schedule, agent.strategist.narrative
-    if schedule is None or narrative is None or not schedule.is_current(now):
+    schedule, explanation = agent.planning.orders.schedule, agent.planning.explanation
+    if schedule is None or explanation is None or not schedule.is_current(now):
         return {"plan": None, "buy_price": None}
-    reasons = (step.reason[:_MAX_TEXT] for step in narrative.steps if step.start <= now < step.end)
+    reasons = (
+        step.reason[:_MAX_TEXT] for step in explanation.steps if step.start <= now < step.end
+    )
     price = float(schedule.problem.buy_price[schedule.index(now) or 0])
     return {"plan": next(reasons, None), "buy_price": round(price, 5)}
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from edge_agent.importing import words
 from edge_agent.importing.numbers import holds_numbers
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.stamps import Times
 from edge_agent.importing.table import Table
 from flex_support.errors import InputError
@@ -24,7 +24,7 @@ _FITTING = {
 
 
 @dataclass(frozen=True)
-class Channel:
+class MeterChannel:
     """One column's values in the rows of one register."""
 
     name: str
@@ -35,8 +35,8 @@ class Channel:
 
 
 def choose_channels(
-    table: Table, times: Times, request: Request, findings: Findings
-) -> list[Channel]:
+    table: Table, times: Times, request: ImportRequest, findings: Findings
+) -> list[MeterChannel]:
     """Several channels are parts of one quantity, to be added."""
     channels = _channels(table, times)
     if not channels:
@@ -68,7 +68,7 @@ def choose_channels(
     return chosen
 
 
-def _channels(table: Table, times: Times) -> list[Channel]:
+def _channels(table: Table, times: Times) -> list[MeterChannel]:
     others = [i for i in range(len(table.columns)) if i not in times.columns]
     samples = {i: table.sample(i) for i in others}
     numeric = [i for i in others if holds_numbers(samples[i])]
@@ -102,7 +102,7 @@ def _channels(table: Table, times: Times) -> list[Channel]:
             texts = [samples[i][-1], *row_units, name, "" if named else table.preamble]
             unit = next(filter(None, map(words.unit_in, texts)), None)
             direction = words.direction(register) or words.direction(table.headers[i])
-            channels.append(Channel(name, i, rows, unit, direction))
+            channels.append(MeterChannel(name, i, rows, unit, direction))
     return channels
 
 
@@ -125,7 +125,7 @@ def _registers(table: Table, times: Times, labels: list[int]) -> dict[str, NDArr
     return {name: np.array(rows) for name, rows in groups.items()}
 
 
-def _narrow(channels: list[Channel], role: str) -> list[Channel]:
+def _narrow(channels: list[MeterChannel], role: str) -> list[MeterChannel]:
     """Energy is exact where power may be a sample, and a total includes its parts."""
     channels = [c for c in channels if words.plain(c.name) == f"{role} kw"] or channels
     channels = [c for c in channels if c.unit] or channels
@@ -133,14 +133,14 @@ def _narrow(channels: list[Channel], role: str) -> list[Channel]:
     return [c for c in channels if words.TOTAL.search(words.plain(c.name))] or channels
 
 
-def _are_tariffs(channels: list[Channel]) -> bool:
+def _are_tariffs(channels: list[MeterChannel]) -> bool:
     names = [words.plain(channel.name) for channel in channels]
     stems = {" ".join(words.TARIFF.sub("", name).split()) for name in names}
     is_numbered_only = any(re.fullmatch(r"(column )?\d", name) for name in names)
     return len(stems) == 1 and len(set(names)) == len(names) and not is_numbered_only
 
 
-def _named(table: Table, channels: list[Channel], wish: str) -> Channel:
+def _named(table: Table, channels: list[MeterChannel], wish: str) -> MeterChannel:
     matches = [c for c in channels if wish.isdigit() and str(c.column + 1) == wish]
     matches = matches or [c for c in channels if c.name.lower() == wish.lower()]
     matches = matches or [c for c in channels if wish.lower() in c.name.lower()]
@@ -152,6 +152,6 @@ def _named(table: Table, channels: list[Channel], wish: str) -> Channel:
     return matches[0]
 
 
-def _listed(channels: list[Channel]) -> str:
+def _listed(channels: list[MeterChannel]) -> str:
     names = [f"{channel.name[:80]!r} ({channel.column + 1})" for channel in channels]
     return ", ".join(names[:12]) + (", ..." if names[12:] else "")

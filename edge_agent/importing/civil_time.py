@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.importing.stamps import DAY_S
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 
 def both_readings(wall_s: Vector, offset_s: Vector, zone: ZoneInfo) -> tuple[Vector, Vector]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.importing.request import Findings
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _LONGEST_GLITCH = 12
 _HOME_KW = 100

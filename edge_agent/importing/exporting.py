@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.importing.merging import imported
-from edge_agent.series import first_known
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import first_known
 from flex_protocol.slots import SLOT, slot_start
 
 _POWERS = ("load_kw", "pv_kw", "grid_kw", "battery_kw", "ev_kw")

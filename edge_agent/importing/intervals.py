@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.importing import counters, meaning, words
-from edge_agent.importing.channels import Channel
+from edge_agent.importing.channels import MeterChannel
 from edge_agent.importing.civil_time import both_readings, to_utc
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.stamps import Stamps, Times
 from edge_agent.importing.table import Table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_support.errors import InputError
 
 Rows = NDArray[np.intp]
@@ -33,10 +33,10 @@ class Intervals:
 class IntervalReader:
     table: Table
     times: Times
-    request: Request
+    request: ImportRequest
     findings: Findings
 
-    def read(self, channel: Channel, column: Vector) -> Intervals:
+    def read(self, channel: MeterChannel, column: Vector) -> Intervals:
         rows, utc_s = self._in_order(channel.rows, column)
         values = column[rows]
         kind = meaning.kind_of(self.table, channel, values, self.request)
@@ -53,7 +53,7 @@ class IntervalReader:
         self.findings.note("kind", kind)
         return Intervals(start_s, end_s, values, kind)
 
-    def _factor(self, channel: Channel, kind: str, mean: float) -> float:
+    def _factor(self, channel: MeterChannel, kind: str, mean: float) -> float:
         unit = self.request.unit or channel.unit
         unit = unit or meaning.unit_by_size(self.table, channel, kind, mean, self.findings)
         self.findings.note("unit", unit)
@@ -97,7 +97,7 @@ class IntervalReader:
         return rows[~again], utc_s[~again]
 
     def _between_readings(
-        self, channel: Channel, utc_s: Vector, values: Vector
+        self, channel: MeterChannel, utc_s: Vector, values: Vector
     ) -> tuple[Vector, Vector, Vector]:
         utc_s, values = utc_s[np.isfinite(values)], np.abs(values[np.isfinite(values)])
         keep = counters.trusted(values, self.findings)

@@ -7,18 +7,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.importing import words
-from edge_agent.importing.channels import Channel
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.channels import MeterChannel
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.stamps import DAY_S, Stamps
 from edge_agent.importing.table import Table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_support.errors import InputError
 
 # Narrower than the factor between two units, so that one at most fits.
 _HOME_MEAN_KW = (0.03, 10)
 
 
-def kind_of(table: Table, channel: Channel, values: Vector, request: Request) -> str:
+def kind_of(table: Table, channel: MeterChannel, values: Vector, request: ImportRequest) -> str:
     unit, name = request.unit or channel.unit, words.plain(channel.name)
     is_power = not unit.endswith("h") if unit else bool(words.POWER.search(name))
     if request.kind and unit and is_power:
@@ -48,7 +48,9 @@ def kind_of(table: Table, channel: Channel, values: Vector, request: Request) ->
     return "energy"
 
 
-def unit_by_size(table: Table, channel: Channel, kind: str, mean: float, findings: Findings) -> str:
+def unit_by_size(
+    table: Table, channel: MeterChannel, kind: str, mean: float, findings: Findings
+) -> str:
     """`mean` is the mean power if the unit were kW or kWh."""
     for unit in ("W", "kW") if kind == "power" else ("Wh", "kWh"):
         if _HOME_MEAN_KW[0] <= abs(mean) * words.UNITS[unit] <= _HOME_MEAN_KW[1]:
@@ -58,7 +60,11 @@ def unit_by_size(table: Table, channel: Channel, kind: str, mean: float, finding
 
 
 def label_of(
-    table: Table, stamps: Stamps, columns: tuple[int, ...], request: Request, findings: Findings
+    table: Table,
+    stamps: Stamps,
+    columns: tuple[int, ...],
+    request: ImportRequest,
+    findings: Findings,
 ) -> str:
     """Whether a lone stamp marks the start or the end of its interval."""
     label, reason = (
@@ -108,6 +114,6 @@ def _by_midnight(edges_s: list[float], step_s: float) -> str | None:
     return None if as_start == as_end else "start" if as_start > as_end else "end"
 
 
-def _no_unit(table: Table, channel: Channel) -> InputError:
+def _no_unit(table: Table, channel: MeterChannel) -> InputError:
     units = ", ".join(words.UNITS)
     return InputError(f"{table.source}: {channel.name}: no unit is named; give --unit with {units}")

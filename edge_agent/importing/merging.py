@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from edge_agent.forecast.solar import sun_position
 from edge_agent.importing.request import Findings
-from edge_agent.series import Series, Vector, first_known
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.storage.history import History, open_history
 from edge_agent.storage.store import StorageError
+from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT
 
 _DERIVED = "derived_load_kw"
@@ -24,7 +24,7 @@ _DARK_ZENITH_DEG = 96
 
 
 @dataclass
-class Outcome:
+class MergeResult:
     changed_slots: int = 0
     kept_measured_slots: int = 0
     derived_load_slots: int = 0
@@ -50,7 +50,7 @@ def fit_to_site(slots: Series, role: str, site: Site, now: datetime, findings: F
     return Series(slots.start, kw)
 
 
-def store(site: Site, slots: Series, role: str, replace: bool, findings: Findings) -> Outcome:
+def store(site: Site, slots: Series, role: str, replace: bool, findings: Findings) -> MergeResult:
     folder = site.home.state_dir
     had_folder, had_history = folder.exists(), any(folder.glob("history.sqlite*"))
     try:
@@ -69,9 +69,9 @@ class _Merge:
     def __init__(self, history: History, slots: Series, findings: Findings) -> None:
         self._history, self._slots, self._findings = history, slots, findings
         self._news: dict[str, Vector] = {}
-        self._outcome = Outcome()
+        self._outcome = MergeResult()
 
-    def run(self, site: Site, role: str, replace: bool) -> Outcome:
+    def run(self, site: Site, role: str, replace: bool) -> MergeResult:
         kw = self._slots.values
         changed = np.isfinite(kw) & (kw != self._old(imported(role)))
         self._news[imported(role)] = kw

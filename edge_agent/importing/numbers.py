@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.table import Table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _GAP = re.compile(r"|[-\N{EN DASH}?]+|#?n[/.]?[av]\.?|nan|null|none|unknown|unavailable", re.I)
 _NOISE = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]|[km]?wh?$", re.I)
@@ -25,7 +25,7 @@ def holds_numbers(cells: list[str]) -> bool:
     return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)
 
 
-def read_numbers(table: Table, column: int, request: Request, findings: Findings) -> Vector:
+def read_numbers(table: Table, column: int, request: ImportRequest, findings: Findings) -> Vector:
     cells = table.cells(column)
     trimmed = {cell: _trim(cell) for cell in dict.fromkeys(cells) if not _GAP.fullmatch(cell)}
     marked = [cell for cell, text in trimmed.items() if "," in text or "." in text]

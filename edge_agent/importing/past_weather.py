@@ -7,9 +7,9 @@ import numpy as np
 
 from edge_agent.feeds.open_meteo import past_weather
 from edge_agent.importing.request import Findings
-from edge_agent.series import Series
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.storage.history import open_history
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
 

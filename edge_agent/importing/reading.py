@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.importing import words
-from edge_agent.importing.channels import Channel, choose_channels
+from edge_agent.importing.channels import MeterChannel, choose_channels
 from edge_agent.importing.intervals import IntervalReader, Intervals
 from edge_agent.importing.numbers import read_numbers
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.stamps import DAY_S, read_times
 from edge_agent.importing.table import Table, read_table
-from edge_agent.series import Series, Vector
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
 
@@ -40,7 +40,7 @@ class Reading:
         return self.total_kwh - float(np.nansum(self.slots.values)) * SLOT_H
 
 
-def read_export(path: Path, request: Request) -> Reading:
+def read_export(path: Path, request: ImportRequest) -> Reading:
     findings = Findings()
     table = read_table(path, findings)
     times = read_times(table, request, findings)
@@ -70,7 +70,7 @@ def read_export(path: Path, request: Request) -> Reading:
     return reading
 
 
-def _values(table: Table, column: int, request: Request, findings: Findings) -> Vector:
+def _values(table: Table, column: int, request: ImportRequest, findings: Findings) -> Vector:
     values = read_numbers(table, column, request, findings)
     for row in np.flatnonzero(np.isnan(values)):
         if words.NO_USE.search(" ".join([cells[row] for cells in table.columns]).lower()):
@@ -83,7 +83,7 @@ def _known(part: Intervals) -> Intervals:
     return Intervals(part.start_s[known], part.end_s[known], part.kwh[known], part.kind)
 
 
-def _signed(part: Intervals, channel: Channel, role: str, findings: Findings) -> Intervals:
+def _signed(part: Intervals, channel: MeterChannel, role: str, findings: Findings) -> Intervals:
     """Every role is counted positive."""
     has_plus, has_minus = (part.kwh > 0).any(), (part.kwh < 0).any()
     is_net = has_minus and (
@@ -120,7 +120,7 @@ def _per_slot(part: Intervals, amounts: Vector, edges_s: Vector) -> Vector:
     return np.diff(at_edges)
 
 
-def _judge(reading: Reading, request: Request) -> None:
+def _judge(reading: Reading, request: ImportRequest) -> None:
     findings, kw = reading.findings, reading.slots.values
     unknown = np.isnan(kw)
     gaps = int((np.diff(unknown.astype(int), prepend=0) == 1).sum())

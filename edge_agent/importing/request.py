@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 
 @dataclass(frozen=True)
-class Request:
+class ImportRequest:
     """Whatever is None is worked out from the file."""
 
     role: str

@@ -8,9 +8,9 @@ import numpy as np
 
 from edge_agent.importing import words
 from edge_agent.importing.notation import CLOCK_CELL, CLOCK_RANGE, EPOCH, STAMP, clock, day_number
-from edge_agent.importing.request import Findings, Request
+from edge_agent.importing.request import Findings, ImportRequest
 from edge_agent.importing.table import Table
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 DAY_S = 86_400
 _NOT_A_TIME = "is not a date and time; write it like 2026-06-21 12:00"
@@ -33,7 +33,7 @@ class Times:
     until: Stamps | None
 
 
-def read_times(table: Table, request: Request, findings: Findings) -> Times:
+def read_times(table: Table, request: ImportRequest, findings: Findings) -> Times:
     clocks = [i for i in range(len(table.columns)) if _holds_clock_times(table, i)]
     dated = _leading(table)
     at, cells = dated[0], table.cells(dated[0])
@@ -80,7 +80,7 @@ def _hour_column(table: Table) -> int | None:
     return next((i for i in named if all(re.fullmatch(r"\d\d?", c) for c in table.cells(i))), None)
 
 
-def _numbered_hours(table: Table, days: Stamps, column: int, request: Request) -> Times:
+def _numbered_hours(table: Table, days: Stamps, column: int, request: ImportRequest) -> Times:
     """Hours 1 to 24 count from midnight, so the clock changes make days of 23 and 25."""
     hours = np.array(table.cells(column), dtype=np.float64)
     offset_s = days.offset_s.copy()
@@ -134,7 +134,7 @@ def _epochs(table: Table, column: int) -> Stamps:
 
 
 def _stamps(
-    table: Table, column: int, cells: list[str], request: Request, findings: Findings
+    table: Table, column: int, cells: list[str], request: ImportRequest, findings: Findings
 ) -> Stamps:
     dates, clocks = [], []
     for row, cell in enumerate(cells):
@@ -158,7 +158,7 @@ def _days(
     column: int,
     dates: list[str],
     has_clock: bool,
-    request: Request,
+    request: ImportRequest,
     findings: Findings,
 ) -> dict[str, int]:
     distinct = list(dict.fromkeys(dates))

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from pydantic import ConfigDict, Field
 
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from flex_protocol.fields import Message, Time
 
 _DIMMED_KW_PER_DEVICE = 4.2

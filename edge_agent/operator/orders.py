@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 TOPIC = "operator-limit/set"
 
 
-class OrderDesk:
+class OrderStore:
     def __init__(self, state_dir: Path, tracker: LimitTracker) -> None:
         self._path = state_dir / "operator-order.json"
         self._tracker = tracker

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from edge_agent.operator.limits import Limits
-from edge_agent.situation import Situation
+from edge_agent.scheduling.situation import Situation
 
 log = logging.getLogger(__name__)
 

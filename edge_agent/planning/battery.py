@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.planning.problem import Battery
-from edge_agent.planning.program import Expression, Indices, Program
 from edge_agent.planning.site_limits import SiteLimits
-from edge_agent.series import Vector
+from edge_agent.planning.solver.program import Expression, Indices, Program
+from edge_agent.timeseries.series import Vector
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def add_recovery(program: Program, columns: BatteryColumns, hours: Vector) -> No
     program.exclude(below, columns.discharge, hull=True)
 
 
-def add_headroom(program: Program, columns: BatteryColumns, hours: Vector) -> Expression:
+def add_battery_use(program: Program, columns: BatteryColumns, hours: Vector) -> Expression:
     """O4, (28) to (30)."""
     battery = columns.battery
     if battery.power_kw <= 0 or battery.capacity_kwh <= 0:

@@ -5,16 +5,16 @@ from typing import Literal
 
 import numpy as np
 
+from edge_agent.loads.car.milp import CarColumns, add_car
 from edge_agent.planning.battery import BatteryColumns, add_battery, add_recovery
-from edge_agent.planning.car import CarColumns, add_car
 from edge_agent.planning.grid import add_bill, add_grid, committed_slots
 from edge_agent.planning.grid_rules import RuleColumns, add_grid_rules
-from edge_agent.planning.prices import car_value, stored_value
+from edge_agent.planning.prices import car_value, sell_price, stored_value
 from edge_agent.planning.problem import Problem
-from edge_agent.planning.program import Expression, Indices, Program
 from edge_agent.planning.pv import add_curtailment, add_dimming, add_solar_only, useful_cut_kw
 from edge_agent.planning.site_limits import NO_BATTERY, SiteLimits, site_limits
-from edge_agent.series import Vector
+from edge_agent.planning.solver.program import Expression, Indices, Program
+from edge_agent.timeseries.series import Vector
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Solution:
     grid_kw: Vector
     battery_kw: Vector
     stored_kwh: Vector
@@ -79,7 +79,7 @@ def _add_cost(model: Model) -> Expression:
     return cost
 
 
-def read_schedule(model: Model, values: Vector) -> Schedule:
+def read_solution(model: Model, values: Vector) -> Solution:
     battery = model.battery
     ev_kw = tuple(car.power_kw(values, model.problem.slots) for car in model.cars)
     battery_kw = battery.power_kw(values)
@@ -87,10 +87,10 @@ def read_schedule(model: Model, values: Vector) -> Schedule:
     curtailed_kw[battery.excess_slots] += values[battery.lost].clip(min=0)
     grid_kw = model.problem.net_load_kw + curtailed_kw + battery_kw + sum(ev_kw)
     stored_kwh = values[battery.stored].clip(0, battery.battery.capacity_kwh)
-    return Schedule(grid_kw, battery_kw, stored_kwh, ev_kw, curtailed_kw)
+    return Solution(grid_kw, battery_kw, stored_kwh, ev_kw, curtailed_kw)
 
 
-def spare_the_sun(model: Model, values: Vector, schedule: Schedule) -> Schedule:
+def spare_the_sun(model: Model, values: Vector, schedule: Solution) -> Solution:
     """Take back any curtailment that a search left within its slack and that serves nothing."""
     cut_kw = values[model.cut].clip(0, model.limits.cut_kw)
     useful_kw = useful_cut_kw(model.problem, model.limits, schedule.grid_kw - cut_kw)
@@ -100,3 +100,32 @@ def spare_the_sun(model: Model, values: Vector, schedule: Schedule) -> Schedule:
         grid_kw=schedule.grid_kw - needless_kw,
         curtailed_kw=schedule.curtailed_kw - needless_kw,
     )
+
+
+def measure_objectives(problem: Problem, schedule: Solution) -> tuple[float, float, float, float]:
+    steps_kw = sum(np.abs(np.diff(power_kw)).sum() for power_kw in schedule.ev_kw)
+    spread_kw = np.ptp(schedule.grid_kw)
+    return _cost(problem, schedule), float(steps_kw), float(spread_kw), _headroom(problem, schedule)
+
+
+def _cost(problem: Problem, schedule: Solution) -> float:
+    """(22)."""
+    grid_kwh = schedule.grid_kw * problem.hours
+    cost = grid_kwh @ np.where(grid_kwh > 0, problem.buy_price, sell_price(problem))
+    for car, power_kw in zip(problem.cars, schedule.ev_kw, strict=True):
+        cost -= power_kw @ problem.hours * car.efficiency * car_value(problem)
+    if battery := problem.battery:
+        cost -= (schedule.stored_kwh[-1] - battery.start_kwh) * stored_value(problem)
+        cost -= schedule.battery_kw.clip(max=0) @ problem.hours * battery.wear_cost
+    return float(cost)
+
+
+def _headroom(problem: Problem, schedule: Solution) -> float:
+    """(30)."""
+    battery = problem.battery
+    if battery is None or battery.power_kw <= 0 or battery.capacity_kwh <= 0:
+        return 0.0
+    peaks_kw = schedule.battery_kw.max(initial=0) - schedule.battery_kw.min(initial=0)
+    half_kwh = battery.capacity_kwh / 2
+    offset_kwh = abs(half_kwh - np.average(schedule.stored_kwh, weights=problem.hours))
+    return float(peaks_kw / (2 * battery.power_kw) + offset_kwh / half_kwh)

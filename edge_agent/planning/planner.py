@@ -5,20 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.planning.battery import add_headroom
-from edge_agent.planning.car import add_power_steps
+from edge_agent.loads.car.milp import add_power_steps
+from edge_agent.planning.battery import add_battery_use
+from edge_agent.planning.fallback import fallback_solution
 from edge_agent.planning.grid import add_impatience, add_spread, committed_slots
-from edge_agent.planning.habit import add_departures, habitual_switches
-from edge_agent.planning.highs import Effort
-from edge_agent.planning.model import Model, Schedule, build_model, read_schedule, spare_the_sun
-from edge_agent.planning.objectives import measure_objectives
-from edge_agent.planning.problem import Habit, Plan, PlanningError, Problem
-from edge_agent.planning.program import Expression, evaluate
-from edge_agent.planning.search import Search
+from edge_agent.planning.last_plan import add_departures, habitual_switches
+from edge_agent.planning.model import (
+    Model,
+    Solution,
+    build_model,
+    measure_objectives,
+    read_solution,
+    spare_the_sun,
+)
+from edge_agent.planning.problem import Habit, Plan, PlanningError, Problem, check_problem
 from edge_agent.planning.shortfalls import find_shortfalls, least_shortfalls, missed_kwh
-from edge_agent.planning.simple_rule import simple_schedule
-from edge_agent.planning.validation import check_problem
-from edge_agent.series import Vector
+from edge_agent.planning.solver.highs import Effort
+from edge_agent.planning.solver.program import Expression, evaluate
+from edge_agent.planning.solver.search import Search
+from edge_agent.timeseries.series import Vector
 
 __all__ = ["PlanningError", "cheapest_plan", "make_plan"]
 
@@ -112,7 +117,7 @@ def _shape(search: Search, habit: Habit | None, *, habit_kept: bool) -> None:
         search.polish(_impatient_cost(model), _SHAPE_EFFORT, _SHAPE_SLACK)
         return
     search.polish(add_spread(program, model.grid), _SHAPE_EFFORT, _SHAPE_SLACK)
-    headroom = add_headroom(program, model.battery, model.problem.hours)
+    headroom = add_battery_use(program, model.battery, model.problem.hours)
     search.polish(headroom, _SHAPE_EFFORT, _SHAPE_SLACK)
 
 
@@ -138,15 +143,15 @@ def _read_plan(search: Search) -> Plan:
     plans = []
     if search.best is not None or not search.timed_out:
         values = search.require_best()
-        schedule = spare_the_sun(model, values, read_schedule(model, values))
+        schedule = spare_the_sun(model, values, read_solution(model, values))
         breach_kw = values[model.rules.breach]
         plans.append(_as_plan(search, schedule, breach_kw))
     if search.timed_out:
-        plans.append(_as_plan(search, simple_schedule(problem), np.zeros(problem.slots)))
+        plans.append(_as_plan(search, fallback_solution(problem), np.zeros(problem.slots)))
     return min(plans, key=lambda plan: (missed_kwh(plan), plan.objectives[0]))
 
 
-def _as_plan(search: Search, schedule: Schedule, breach_kw: Vector) -> Plan:
+def _as_plan(search: Search, schedule: Solution, breach_kw: Vector) -> Plan:
     problem = search.model.problem
     rules_lifted = np.zeros(problem.slots, dtype=bool)
     rules_lifted[np.flatnonzero(breach_kw > 1e-5)] = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge_agent.planning.problem import Problem
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 
 _MARGIN = 0.002
 """Per kWh; keeps the value of stored energy from tying with a price."""

@@ -7,7 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
+
+_FINITE = ("hours", "pv_kw", "load_kw", "buy_price", "sell_price")
+_LIMITS = ("import_kw", "export_kw", "dimmed_kw")
 
 
 class PlanningError(Exception):
@@ -157,3 +160,22 @@ class Plan:
     """The time limit ended the search, and this is the best plan found until then."""
     cost_proven: bool = True
     """False if the search for the least shortfalls and cost stopped before it had a proof."""
+
+
+def check_problem(problem: Problem, habit: Habit | None) -> None:
+    for name in (*_FINITE, *_LIMITS):
+        if (vector := getattr(problem, name)) is None:
+            continue
+        usable = ~np.isnan(vector) if name in _LIMITS else np.isfinite(vector)
+        if len(vector) != problem.slots or not usable.all():
+            raise PlanningError(f"{name} needs one finite number for each slot")
+    if problem.slots == 0 or problem.hours.min() <= 0:
+        raise PlanningError("a plan needs at least one slot, and each slot a length")
+    devices = [*problem.cars, *([problem.battery] if problem.battery else [])]
+    numbers = [each for device in devices for each in vars(device).values() if each is not None]
+    if not all(np.isfinite(each).all() for each in (*numbers, *problem.committed_grid_kw.values())):
+        raise PlanningError("the battery, a car or a commitment has a value that is not finite")
+    if habit is not None:
+        lengths = [len(power_kw) for power_kw in (habit.battery_kw, *habit.ev_kw)]
+        if lengths != [problem.slots] * (1 + len(problem.cars)):
+            raise PlanningError("the habit needs one value for each slot and device")

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge_agent.loads.car.milp import CarColumns
 from edge_agent.planning.battery import BatteryColumns
-from edge_agent.planning.car import CarColumns
 from edge_agent.planning.prices import sell_price
 from edge_agent.planning.problem import Problem
-from edge_agent.planning.program import Indices, Program
 from edge_agent.planning.site_limits import SiteLimits
-from edge_agent.series import Vector
+from edge_agent.planning.solver.program import Indices, Program
+from edge_agent.timeseries.series import Vector
 
 
 def useful_cut_kw(problem: Problem, limits: SiteLimits, uncut_grid_kw: Vector) -> Vector:

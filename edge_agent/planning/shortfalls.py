@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from edge_agent.planning.grid import GridMisses, committed_slots, soften_grid
-from edge_agent.planning.highs import Effort
-from edge_agent.planning.model import Schedule, build_model
+from edge_agent.planning.model import Solution, build_model
 from edge_agent.planning.problem import Plan, Problem, Shortfall
-from edge_agent.planning.program import Expression
-from edge_agent.planning.search import Search
-from edge_agent.series import Vector
+from edge_agent.planning.solver.highs import Effort
+from edge_agent.planning.solver.program import Expression
+from edge_agent.planning.solver.search import Search
+from edge_agent.timeseries.series import Vector
 
 NEGLIGIBLE = 2e-3
 """In kW or kWh: no household meter could show this much missing, so it is no shortfall."""
@@ -121,7 +121,7 @@ def missed_kwh(plan: Plan) -> tuple[float, ...]:
     )
 
 
-def find_shortfalls(problem: Problem, schedule: Schedule) -> Iterator[Shortfall]:
+def find_shortfalls(problem: Problem, schedule: Solution) -> Iterator[Shortfall]:
     hours, grid_kw = problem.hours, schedule.grid_kw
     for slot in range(problem.slots):
         if (over_kw := grid_kw[slot] - problem.import_kw[slot]) > NEGLIGIBLE:
@@ -136,7 +136,7 @@ def find_shortfalls(problem: Problem, schedule: Schedule) -> Iterator[Shortfall]
             yield Shortfall("commitment", slot, float(off_kw * hours[slot]))
 
 
-def as_achieved(problem: Problem, schedule: Schedule | Plan) -> Problem:
+def as_achieved(problem: Problem, schedule: Solution | Plan) -> Problem:
     """The problem eased just so far that the schedule meets it: no shortfall may grow."""
     cars = tuple(
         replace(car, required_kwh=min(car.required_kwh, float(kw @ problem.hours) * car.efficiency))

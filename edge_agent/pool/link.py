@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from edge_agent.pool.inbox import Incoming
-from edge_agent.site import Pool
+from edge_agent.site.file import Pool
 from flex_protocol.codec import DecodeError, decode, encode
 from flex_protocol.home import (
     Bid,

@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from edge_agent.planning.bounds import Bounds, flexibility_bounds
-from edge_agent.planning.cost import flexibility_costs
-from edge_agent.planning.probability import delivery_probabilities
-from edge_agent.planning.sustain import sustained_kw
-from edge_agent.pool.basis import Basis
-from edge_agent.pool.reach import reach_of
-from edge_agent.series import Vector
+from edge_agent.flexibility.cost import flexibility_costs
+from edge_agent.flexibility.probability import delivery_probabilities
+from edge_agent.flexibility.slot_bounds import Bounds, flexibility_bounds
+from edge_agent.flexibility.window_power import sustained_kw
+from edge_agent.pool.deliverable import deliverable_spread
+from edge_agent.pool.offer_inputs import OfferInputs
+from edge_agent.timeseries.series import Vector
 from flex_protocol.fields import SUSTAINED_SLOTS
 from flex_protocol.home import Curve, Offer, Reach, SlotOffer, Sustained
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
@@ -26,10 +26,14 @@ _NOTHING = Curve(power_kw=(0.0,), cost=(0.0,), probability=(1.0,))
 
 
 def make_offer(
-    basis: Basis, now: datetime, pause: Callable[[], None] = lambda: None, *, priced: bool = True
+    inputs: OfferInputs,
+    now: datetime,
+    pause: Callable[[], None] = lambda: None,
+    *,
+    priced: bool = True,
 ) -> Offer:
     """From the next slot on: the running one is no longer for sale. Only a replay omits costs."""
-    schedule, margins, error_cdf = basis.schedule, basis.margins, basis.error_cdf
+    schedule, margins, error_cdf = inputs.schedule, inputs.margins, inputs.error_cdf
     problem, plan = schedule.problem, schedule.plan
     first = max((now - schedule.start) // SLOT + 1, 0)
     slots = range(first, min(problem.slots, first + SLOTS_PER_DAY))
@@ -39,7 +43,7 @@ def make_offer(
     pause()
     up_kw = (bounds.max_kw - margins.up_kw).clip(min=0)
     down_kw = (bounds.min_kw + margins.down_kw).clip(max=0)
-    if reserve := basis.reserve:
+    if reserve := inputs.reserve:
         up_kw = np.minimum(up_kw, sustained_kw(problem, plan, [1], 1, margins.up_kw, reserve)[0])
     for_sale = Bounds(up_kw, down_kw)
     up_cost = down_cost = np.zeros((len(slots), len(_COST_FRACTIONS)))
@@ -59,7 +63,7 @@ def make_offer(
         curves(for_sale.min_kw, down_cost),
         strict=True,
     )
-    sustained, reach = _windows(basis, slots, for_sale)
+    sustained, reach = _windows(inputs, slots, for_sale)
     return Offer(
         issued_at=now,
         expires_at=now + _VALIDITY,
@@ -71,12 +75,12 @@ def make_offer(
 
 
 def _windows(
-    basis: Basis, slots: range, alone: Bounds
+    inputs: OfferInputs, slots: range, alone: Bounds
 ) -> tuple[tuple[Sustained, ...], tuple[Reach, ...]]:
-    schedule, margins = basis.schedule, basis.margins
+    schedule, margins = inputs.schedule, inputs.margins
     lengths = [length for length in SUSTAINED_SLOTS if length <= len(slots)]
     ups, downs = (
-        sustained_kw(schedule.problem, schedule.plan, lengths, sign, margin_kw, basis.reserve)
+        sustained_kw(schedule.problem, schedule.plan, lengths, sign, margin_kw, inputs.reserve)
         if lengths
         else []
         for sign, margin_kw in ((1, margins.up_kw), (-1, margins.down_kw))
@@ -88,12 +92,12 @@ def _windows(
         if length > 1:
             up, down = (kw[firsts].round(2).tolist() for kw in (up_kw, down_kw))
             sustained.append(Sustained(slots=length, up_kw=up, down_kw=down))
-        if doubts := basis.doubts:
+        if risk := inputs.risk:
             reach.append(
                 Reach(
                     slots=length,
-                    up=reach_of(schedule, doubts, 1, length, up_kw, firsts),
-                    down=reach_of(schedule, doubts, -1, length, down_kw, firsts),
+                    up=deliverable_spread(schedule, risk, 1, length, up_kw, firsts),
+                    down=deliverable_spread(schedule, risk, -1, length, down_kw, firsts),
                 )
             )
     return tuple(sustained), tuple(reach)

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from edge_agent.planning.shares import largest_multiple
-from edge_agent.planning.window import Valuation, WindowLp
-from edge_agent.pool.basis import Basis, Framed, by_slot, frame
+from edge_agent.flexibility.window_check import Valuation, WindowLp, largest_multiple
 from edge_agent.pool.ledger import Ledger
+from edge_agent.pool.offer_inputs import Framed, OfferInputs, by_slot, frame
 from flex_protocol.home import Option, Probe
 
 _SEARCH_S = 2.0
@@ -25,16 +24,18 @@ class Bidder:
         self._lp = WindowLp(framed.window)
 
     @classmethod
-    def open(cls, probe: Probe, ledger: Ledger, basis: Basis, now: datetime) -> "Bidder | None":
+    def open(
+        cls, probe: Probe, ledger: Ledger, inputs: OfferInputs, now: datetime
+    ) -> "Bidder | None":
         share_kw = {
             slot: kw
             for slot, kw in by_slot(probe.start, probe.up_to_kw).items()
-            if kw and slot > now and basis.schedule.index(slot) is not None
+            if kw and slot > now and inputs.schedule.index(slot) is not None
         }
         if not share_kw:
             return None
         held_kw = {slot: 0.0 for slot in probe.no_rebound if slot > now}
-        framed = frame(basis, ledger, ledger.baselines_kw(), held_kw | share_kw, now)
+        framed = frame(inputs, ledger, ledger.baselines_kw(), held_kw | share_kw, now)
         return None if framed is None else cls(framed, probe)
 
     def at_prices(self, prices: tuple[float, ...]) -> Option | None:

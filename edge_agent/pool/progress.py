@@ -3,11 +3,11 @@
 import math
 from datetime import datetime, timedelta
 
-from edge_agent.metering import MIN_COVERAGE
+from edge_agent.control.slot_meter import MIN_COVERAGE
 from edge_agent.pool.ledger import Ledger
-from edge_agent.schedule import Schedule
-from edge_agent.site import Site
-from edge_agent.situation import Situation
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.scheduling.situation import Situation
+from edge_agent.site.file import Site
 from flex_protocol.fields import MAX_HOME_KW
 from flex_protocol.home import Progress
 from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
@@ -98,7 +98,7 @@ class ProgressWatch:
         return -out_kw, in_kw
 
 
-class Outlook:
+class MissWatch:
     """For the planning thread."""
 
     def __init__(self) -> None:

@@ -5,28 +5,29 @@ from datetime import datetime
 
 import numpy as np
 
-from edge_agent.planning.shares import nearest_shares
-from edge_agent.planning.window import WindowLp
-from edge_agent.pool.basis import Basis, Framed, by_slot, frame
+from edge_agent.flexibility.window_check import WindowLp, nearest_shares
 from edge_agent.pool.ledger import Ledger, Promise
-from edge_agent.series import Vector
+from edge_agent.pool.offer_inputs import Framed, OfferInputs, by_slot, frame
+from edge_agent.timeseries.series import Vector
 from flex_protocol.home import Setpoint
 
 _SEARCH_S = 10.0
 _TAKEOVER_SEARCH_S = 2.0
 
 
-def consider(setpoint: Setpoint, ledger: Ledger, basis: Basis | None, now: datetime) -> Promise:
+def consider(
+    setpoint: Setpoint, ledger: Ledger, inputs: OfferInputs | None, now: datetime
+) -> Promise:
     """The promise that answers a setpoint. Without a basis the home takes on nothing new."""
     earlier = ledger.promises.get(setpoint.request_id)
     kept = _kept(setpoint, earlier)
-    if basis is None or now > setpoint.expires_at:
+    if inputs is None or now > setpoint.expires_at:
         return kept
     asked_kw = by_slot(setpoint.start, setpoint.share_kw)
     open_kw = {
         slot: kw
         for slot, kw in asked_kw.items()
-        if kw and (slot > now or setpoint.takeover) and basis.so_far(slot, now)
+        if kw and (slot > now or setpoint.takeover) and inputs.so_far(slot, now)
     }
     if not open_kw:
         return kept
@@ -38,7 +39,7 @@ def consider(setpoint: Setpoint, ledger: Ledger, basis: Basis | None, now: datet
             slot: kw for slot, kw in own_kw.items() if slot > now and not np.isnan(kw)
         } | dict(frozen_kw)
     others = ledger.without(setpoint.request_id)
-    framed = frame(basis, others, frozen_kw, dict.fromkeys(held, 0.0) | open_kw, now)
+    framed = frame(inputs, others, frozen_kw, dict.fromkeys(held, 0.0) | open_kw, now)
     if framed is None:
         return kept
     kept_kw = by_slot(kept.start, kept.share_kw)
@@ -61,7 +62,7 @@ def consider(setpoint: Setpoint, ledger: Ledger, basis: Basis | None, now: datet
         setpoint.revision,
         setpoint.start,
         tuple(share_kw.values()),
-        tuple(baseline_kw.get(slot, _planned_kw(basis, slot)) for slot in asked_kw),
+        tuple(baseline_kw.get(slot, _planned_kw(inputs, slot)) for slot in asked_kw),
         {**kept.held_kw, **{slot: baseline_kw[slot] for slot in held}},
         None if value is None else round(value.cost, 4),
         None if value is None else round(value.rebound_kwh, 3),
@@ -104,6 +105,6 @@ def _fit(framed: Framed, firm_kw: Vector, kept_kw: Vector, seconds: float) -> Ve
     return nearest_shares(window, firm_kw, seconds)
 
 
-def _planned_kw(basis: Basis, slot: datetime) -> float:
-    index = basis.schedule.index(slot)
-    return np.nan if index is None else float(basis.schedule.plan.grid_kw[index])
+def _planned_kw(inputs: OfferInputs, slot: datetime) -> float:
+    index = inputs.schedule.index(slot)
+    return np.nan if index is None else float(inputs.schedule.plan.grid_kw[index])

@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from edge_agent.series import Series, Vector
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series, Vector
 
 
 class DayCache:

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge_agent.series import Series, Vector
-from edge_agent.site import Site
-from edge_agent.storage import issued
+from edge_agent.site.file import Site
 from edge_agent.storage.store import StorageError, Store
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
 
 _SLOT_S = int(SLOT.total_seconds())
@@ -56,6 +55,9 @@ _PRUNE_ISSUED = """DELETE FROM issued WHERE slot <= (
     SELECT slot FROM issued ORDER BY slot DESC LIMIT 1 OFFSET ?)"""
 _PRUNE_STAYS = """DELETE FROM stay WHERE wallbox = :wallbox AND rowid <= (
     SELECT rowid FROM stay WHERE wallbox = :wallbox ORDER BY rowid DESC LIMIT 1 OFFSET :kept)"""
+KEPT_FORECASTS = 60 * SLOTS_PER_DAY
+MAX_SLOTS = 2 * SLOTS_PER_DAY
+_HALF = np.dtype("<f2")
 
 
 class PastStay(NamedTuple):
@@ -128,7 +130,7 @@ class History:
 
     def record_issued(self, start: datetime, pv_and_load_kw: Vector) -> None:
         """A slot keeps its first forecast. One that the disk refuses is left to a hindcast."""
-        row = (_slot_number(start), issued.pack(pv_and_load_kw))
+        row = (_slot_number(start), pack(pv_and_load_kw))
         with suppress(StorageError):
             self._store.write(
                 lambda c: c.execute("INSERT OR IGNORE INTO issued VALUES (?, ?)", row)
@@ -140,7 +142,7 @@ class History:
         power_kw = np.full((2, len(starts), slots), np.nan)
         sql = f"SELECT slot, power FROM issued WHERE slot IN ({','.join('?' * len(rows))})"
         for slot, packed in self._query(sql, tuple(rows)):
-            kw = issued.unpack(packed)[:, :slots]
+            kw = unpack(packed)[:, :slots]
             power_kw[:, rows[slot], : kw.shape[1]] = kw
         return power_kw
 
@@ -175,7 +177,7 @@ class History:
         def delete(connection: sqlite3.Connection) -> None:
             for (name,) in connection.execute("SELECT DISTINCT quantity FROM sample").fetchall():
                 connection.execute(_PRUNE, {"quantity": name, "kept": _KEPT_SLOTS})
-            connection.execute(_PRUNE_ISSUED, (issued.KEPT_FORECASTS,))
+            connection.execute(_PRUNE_ISSUED, (KEPT_FORECASTS,))
 
         self._store.write(delete)
 
@@ -207,3 +209,12 @@ def _rows(quantity: str, series: Series) -> list[tuple[str, int, float]]:
     known = np.flatnonzero(np.isfinite(series.values))
     pairs = zip(known.tolist(), series.values[known].tolist(), strict=True)
     return [(quantity, first + index, value) for index, value in pairs]
+
+
+def pack(pv_and_load_kw: Vector) -> bytes:
+    most = float(np.finfo(_HALF).max)
+    return pv_and_load_kw[:, :MAX_SLOTS].clip(-most, most).T.astype(_HALF).tobytes()
+
+
+def unpack(packed: bytes) -> Vector:
+    return np.frombuffer(packed, _HALF).reshape(-1, 2).T.astype(np.float64)

@@ -9,8 +9,8 @@ from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
-from edge_agent.local_socket import NoAnswerError, ask
-from edge_agent.site import load_site
+from edge_agent.service.local_socket import NoAgentError, ask
+from edge_agent.site.file import load_site
 from edge_agent.support_bundle.scrubbing import scrubbed, scrubbed_values
 from edge_agent.support_bundle.site_copy import SiteCopy
 from flex_support.documents import MAX_DOCUMENT_BYTES
@@ -60,7 +60,7 @@ def _check(site_path: Path) -> str:
 def _status(state_dir: Path) -> dict[str, Any]:
     try:
         return ask(state_dir, "status")
-    except (NoAnswerError, InputError) as error:
+    except (NoAgentError, InputError) as error:
         return {"running": False, "reason": str(error)}
 
 

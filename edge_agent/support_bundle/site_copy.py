@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.support_bundle.scrubbing import REMOVED, SECRET_KEY
 from flex_support import toml_text
 from flex_support.documents import known_keys

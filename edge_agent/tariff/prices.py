@@ -5,8 +5,8 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from edge_agent.series import Series, Vector, first_known
-from edge_agent.tariff.settings import Tariff
+from edge_agent.site.tariff import Tariff
+from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT
 
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 
 SPOT = "spot_price"

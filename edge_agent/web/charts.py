@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.agent import Agent
-from edge_agent.schedule import Schedule
-from edge_agent.series import Series
+from edge_agent.agent.agent import Agent
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.timeseries.series import Series
 from edge_agent.web.outlook import BAND_LEVEL, LOOK_BACK, Outlook
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
 
@@ -17,7 +17,7 @@ from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
 def chart_series(agent: Agent, outlook: Outlook, now: datetime) -> dict[str, Any]:
     """Every list has a value for each slot from `start` on, null where it is unknown."""
     start, end = slot_start(now) - LOOK_BACK, slot_start(now) + SLOTS_PER_DAY * SLOT
-    strategist = agent.strategist
+    planning = agent.planning
 
     def lists(group: Mapping[str, Series]) -> dict[str, list[float | None]]:
         return {
@@ -29,18 +29,18 @@ def chart_series(agent: Agent, outlook: Outlook, now: datetime) -> dict[str, Any
         }
 
     measured = {
-        name: strategist.history.read(f"{name}_kw", start, slot_start(now))
+        name: planning.history.read(f"{name}_kw", start, slot_start(now))
         for name in ("pv", "load", "grid", "battery", "ev")
     }
-    shares_kw = strategist.promises.ledger.shares_kw()
+    shares_kw = planning.promises.ledger.shares_kw()
     promised_kw = [shares_kw.get(start + n * SLOT, math.nan) for n in range((end - start) // SLOT)]
-    offer = outlook.offer if strategist.dealer.basis else {}
+    offer = outlook.offer if planning.member.inputs else {}
     return {
         "start": start.isoformat(),
         "band_level": BAND_LEVEL,
         "measured": lists(measured),
         "forecast": lists(outlook.forecast),
-        "plan": lists(_planned(strategist.orders.schedule)),
+        "plan": lists(_planned(planning.orders.schedule)),
         "pool": lists({**offer, "promised": Series(start, np.array(promised_kw))}),
     }
 

@@ -4,9 +4,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from edge_agent.agent import Agent
+from edge_agent.agent.agent import Agent
 from edge_agent.pool.offers import make_offer
-from edge_agent.series import Series, first_known
+from edge_agent.timeseries.series import Series, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
 
 BAND_LEVEL = 0.8
@@ -25,27 +25,27 @@ class Outlook:
         self.offer: dict[str, Series] = {}
 
     def follow_forecast(self) -> None:
-        planned_for = self._agent.strategist.planned_for
+        planned_for = self._agent.planning.planned_for
         if planned_for and slot_start(planned_for.now) != self._forecast_slot:
             self._forecast_slot = slot_start(planned_for.now)
             self._agent.defer(self._note_forecast)
 
     def follow_offer(self) -> None:
         """It costs about as much as an offer, so call it only while somebody is looking."""
-        strategist = self._agent.strategist
-        key = (strategist.planned_for and strategist.planned_for.now, id(strategist.dealer.basis))
+        planning = self._agent.planning
+        key = (planning.planned_for and planning.planned_for.now, id(planning.member.inputs))
         if key != self._offer_key:
             self._offer_key = key
             self._agent.defer(self._note_offer)
 
     def _note_forecast(self) -> None:
-        strategist = self._agent.strategist
-        if strategist.planned_for is None or self._agent.clock_watch.trouble:
+        planning = self._agent.planning
+        if planning.planned_for is None or self._agent.clock_watch.trouble:
             return
-        schedule = strategist.orders.schedule
+        schedule = planning.orders.schedule
         # As long as the plan's, so that this is the very forecast that the plan rests on.
         slots = schedule.problem.slots if schedule else SLOTS_PER_DAY
-        made = strategist.forecaster.forecast(strategist.planned_for.now, slots)
+        made = planning.forecaster.forecast(planning.planned_for.now, slots)
         rows = {"pv": made.pv_kw, "load": made.load_kw}
         rows["pv_low"], rows["pv_high"] = made.band(BAND_LEVEL, "pv")
         rows["load_low"], rows["load_high"] = made.band(BAND_LEVEL, "load")
@@ -60,11 +60,11 @@ class Outlook:
         self.forecast = merged
 
     def _note_offer(self) -> None:
-        basis, situation = self._agent.strategist.dealer.basis, self._agent.situation
-        if basis is None or situation is None:
+        inputs, situation = self._agent.planning.member.inputs, self._agent.situation
+        if inputs is None or situation is None:
             self.offer = {}
             return
-        offer = make_offer(basis, situation.now, priced=False)
+        offer = make_offer(inputs, situation.now, priced=False)
         self.offer = {
             "up": Series(offer.start, np.array([each.up.power_kw[-1] for each in offer.slots])),
             "down": Series(offer.start, np.array([each.down.power_kw[-1] for each in offer.slots])),

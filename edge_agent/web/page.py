@@ -8,17 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from edge_agent.agent import Agent
-from edge_agent.cars.wishes import Wish
+from edge_agent.agent.agent import Agent
 from edge_agent.devices.readings import Plant
 from edge_agent.feeds.service import Feeds
-from edge_agent.pool.choices import Choice
+from edge_agent.loads.car.wishes import Wish
+from edge_agent.pool.consent import Choice
 from edge_agent.pool.link import PoolLink
-from edge_agent.savings import recent_savings
-from edge_agent.site import Site
-from edge_agent.status import report_status
+from edge_agent.site.file import Site
+from edge_agent.status.report import faults, report_status
+from edge_agent.status.savings import recent_savings
 from edge_agent.web.charts import chart_series
-from edge_agent.web.health import faults
 from edge_agent.web.metrics import gauges
 from edge_agent.web.outlook import Outlook
 from flex_support.clock import Clock
@@ -93,18 +92,18 @@ class Page:
 
     def _pool(self) -> dict[str, Any]:
         """A simulation may have no link."""
-        strategist, link = self._agent.strategist, self._link
+        planning, link = self._agent.planning, self._link
         return {
             "connected": link and link.connected,
-            "offering": link.is_offering if link else strategist.dealer.basis is not None,
-            "opt_out": strategist.choices.opt_out,
-            "reserve_pct": strategist.choices.reserve_pct,
+            "offering": link.is_offering if link else planning.member.inputs is not None,
+            "opt_out": planning.choices.opt_out,
+            "reserve_pct": planning.choices.reserve_pct,
         }
 
     def _charts(self) -> dict[str, Any]:
         self.outlook.follow_forecast()
         self.outlook.follow_offer()
-        now, history = self._clock.now(), self._agent.strategist.history
+        now, history = self._clock.now(), self._agent.planning.history
         newest = history.newest("grid_kw")
         # Without a meter nothing new is recorded, but "today" must still move on.
         key = newest, now.astimezone(self._site.home.timezone).date()

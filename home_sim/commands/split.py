@@ -73,7 +73,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _problems(paths: list[Path], end: int) -> "dict[str, Problem]":
-    from edge_agent.planning.day_file import load_day
+    from edge_agent.days.file import load_day
     from flex_protocol.slots import SLOT
 
     problems = {}

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
-from edge_agent.agent import Agent
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.agent.agent import Agent
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.pool.link import PoolLink
-from edge_agent.site import Control, Pool, load_site
+from edge_agent.site.file import Control, Pool, load_site
 from edge_agent.web import serve
 from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
 from flex_support.clock import Clock
@@ -48,11 +48,11 @@ class Household:
 
     def learn(self, now: datetime) -> bool:
         """Give the agent its past, and train on the days before the one played."""
-        scenario, strategist = self.home.scenario, self.agent.strategist
+        scenario, planning = self.home.scenario, self.agent.planning
         measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
         past = {key: each.window(each.start, slot_start(now)) for key, each in measured.items()}
-        strategist.history.record_many({**past, **as_forecast(scenario.weather)})
-        return strategist.forecaster.train(scenario.day)
+        planning.history.record_many({**past, **as_forecast(scenario.weather)})
+        return planning.forecaster.train(scenario.day)
 
     def step(self, now: datetime) -> None:
         self.home.step(CYCLE_S)
@@ -63,4 +63,4 @@ class Household:
         return (self.grid_kwh[slot + SLOT] - self.grid_kwh[slot]) / SLOT_HOURS
 
     def baselines_kw(self) -> Mapping[datetime, float]:
-        return self.agent.strategist.promises.ledger.baselines_kw()
+        return self.agent.planning.promises.ledger.baselines_kw()

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
-from edge_agent.site import Pool
+from edge_agent.site.file import Pool
 from flex_support.clock import VirtualClock
 from flex_support.errors import InputError
 from flex_support.mqtt import BrokerSettings
@@ -17,7 +17,7 @@ from flex_support.web.settings import WebSettings
 from home_sim.demo.aggregator import Aggregator
 from home_sim.demo.household import CYCLE_S, Household
 from home_sim.scenario import Scenario
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 from pool_broker.web.page import serve
 
 _CONNECT_TIMEOUT_S = 10.0
@@ -65,7 +65,7 @@ class Stage:
 
     def has_all_offers(self) -> bool:
         """A household may opt out on its page at any time."""
-        homes = sum(not each.agent.strategist.choices.opt_out for each in self.households)
+        homes = sum(not each.agent.planning.choices.opt_out for each in self.households)
         return self.aggregator.total is not None and self.aggregator.total.homes == homes
 
     def wait_for(self, condition: Callable[[], object], what: str) -> None:

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT
 from home_sim.scenario.model import Scenario
 

@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from edge_agent.agent import Agent
+from edge_agent.agent.agent import Agent
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.pool.link import Outbox
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.clock import VirtualClock
 from home_sim.physics import SimulatedHome
@@ -67,8 +67,8 @@ class ReplayedHome:
         """The true net import so far, at each slot's edge."""
         measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
         past = {key: each.window(each.start, start) for key, each in measured.items()}
-        self.agent.strategist.history.record_many({**past, **as_forecast(scenario.weather)})
-        self.agent.strategist.forecaster.train(start)
+        self.agent.planning.history.record_many({**past, **as_forecast(scenario.weather)})
+        self.agent.planning.forecaster.train(start)
 
     def step(self, span: timedelta = STEP) -> None:
         self.home.step(span.total_seconds())

@@ -11,7 +11,7 @@ from edge_agent.devices.readings import (
     Snapshot,
     WallboxReading,
 )
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from flex_support.clock import Clock
 from home_sim.physics import SimulatedHome
 

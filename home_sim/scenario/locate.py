@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge_agent.forecast.solar import sun_position
-from edge_agent.series import Series, Vector
+from edge_agent.timeseries.series import Series, Vector
 
 _DAY_S = 86_400
 _MIN_DAYS = 60

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_agent.series_file import MAX_BYTES
+from edge_agent.timeseries.csv_file import MAX_BYTES
 from flex_support.errors import InputError
 from home_sim.scenario.align import WEEK, season_shifts
 from home_sim.scenario.data_folder import read_start, source_name

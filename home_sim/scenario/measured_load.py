@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 from home_sim.scenario.align import WEEK, align, season_shifts
 from home_sim.scenario.data_folder import source_name

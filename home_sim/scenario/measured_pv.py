@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_agent.series import Series, Vector
-from edge_agent.series_file import read_series_file
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series, Vector
 from flex_support.errors import InputError
 from home_sim.scenario.align import align, season_shifts
 from home_sim.scenario.data_folder import read_start, source_name

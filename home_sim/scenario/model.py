@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_agent.series import Series, Vector
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY
 
 HISTORY_DAYS = 120

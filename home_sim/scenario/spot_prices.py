@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 from home_sim.scenario.align import WEEK, season_shifts
 from home_sim.scenario.data_folder import csv_files, source_name, usable

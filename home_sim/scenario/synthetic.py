@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.forecast.solar import sun_position
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT_HOURS
 from home_sim.scenario.equipment import draw_equipment
 from home_sim.scenario.model import CarStay, Scenario

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.forecast.solar import LOWEST_COS_ZENITH, SunPosition, clear_sky_ghi, diffuse_part
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOTS_PER_DAY
 
 _SLOTS_PER_HOUR = SLOTS_PER_DAY // 24

@@ -13,7 +13,7 @@ from flex_support.service_manager import notify
 from flex_support.web.settings import WebSettings
 from pool_broker.commands.login import add_login_arguments, login_from
 from pool_broker.pool import ANSWER_TIMEOUT_S, STATE_FILE
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 
 _MAX_ANSWER_TIMEOUT_S = 900
 _TICK_S = 0.25

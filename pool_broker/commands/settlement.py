@@ -6,7 +6,7 @@ import sys
 from flex_protocol.aggregator import Query, Settlement
 from flex_support.documents import validate
 from pool_broker.commands.exchange import Exchange, add_exchange_arguments
-from pool_broker.settlement import write_csv
+from pool_broker.delivery.settlement import write_csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from flex_protocol.aggregator import Firm, Total
 from flex_protocol.slots import slot_start
 from flex_support.web.metrics import Metric
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 
 _STALLED_AFTER_S = 30.0
 # A counter that is absent until its first refusal would hide that refusal from `increase()`.

@@ -7,7 +7,7 @@ from pathlib import Path
 from flex_support.web.app import App
 from flex_support.web.server import WebServer
 from flex_support.web.settings import WebSettings
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 from pool_broker.web import monitoring
 from pool_broker.web.state import state
 

@@ -86,10 +86,10 @@ def test_repeats_and_old_revisions_change_nothing_and_zeros_withdraw(rig):
     assert rig.ask(1.0, revision=2) == (1.0,)
     assert rig.ask(1.0, revision=2) == (1.0,)
     assert rig.ask(3.0, revision=1) == (1.0,)
-    assert rig.agent.strategist.orders.targets_kw == {NEXT: rig.baseline_kw(NEXT) - 1}
+    assert rig.agent.planning.orders.targets_kw == {NEXT: rig.baseline_kw(NEXT) - 1}
     assert rig.ask(0.0, revision=3) == (0.0,)
     assert rig.ask(1.0, revision=2) == (0.0,)
-    assert rig.agent.strategist.orders.targets_kw == {}
+    assert rig.agent.planning.orders.targets_kw == {}
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_after_a_solver_failure_nothing_is_offered_or_accepted(rig, monkeypatch)
     def fail(*_, **__):
         raise PlanningError("no answer")
 
-    monkeypatch.setattr("edge_agent.strategist.make_plan", fail)
+    monkeypatch.setattr("edge_agent.agent.planning_cycle.make_plan", fail)
     rig.run(SLOT)
     assert rig.last(Offer).slots == ()
     assert rig.ask(1.0, start=NOON + HOUR) == (0.0,)

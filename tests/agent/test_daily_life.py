@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_agent.cars.wishes import next_local_time
+from edge_agent.loads.car.wishes import next_local_time
 from flex_protocol.home import Offer
 from flex_protocol.slots import SLOT
 from tests.support.rig import HOUR, MINUTE, NOON, Rig, flat_scenario
@@ -50,7 +50,7 @@ def test_history_holds_the_household_without_car_and_battery(tmp_path):
         rig.run(2 * SLOT + MINUTE)
 
         def stored(quantity):
-            history = rig.agent.strategist.history
+            history = rig.agent.planning.history
             return history.read(quantity, NOON + SLOT, NOON + 2 * SLOT).values[0]
 
         assert stored("ev_kw") > 4

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from edge_agent.pool import offers
-from edge_agent.pool.choices import Choice
+from edge_agent.pool.consent import Choice
 from flex_protocol.codec import encode
 from flex_protocol.home import Bid, Commitment, Offer, Probe, Progress, Receipt, Report, Setpoint
 from flex_protocol.slots import SLOT

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from edge_agent.cars.wishes import Wish, resolve, routine_need
+from edge_agent.loads.car.wishes import Wish, resolve, routine_need
 from edge_agent.tariff.prices import table_prices
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
@@ -97,7 +97,7 @@ def test_a_need_beyond_a_limit_is_named_and_served_as_far_as_it_goes(tmp_path):
     with Rig(tmp_path, scenario, setup=setup, operator=operator, pool=None) as rig:
         rig.agent.wish(Wish(mode="by", by="14:00", energy_kwh=10))
         rig.run(MINUTE)
-        [warning] = rig.agent.strategist.narrative.warnings
+        [warning] = rig.agent.planning.explanation.warnings
         assert "2.4 kWh short at 14:00 because of the 4.2 kW" in warning
         assert 4 < rig.home.wallbox.power_kw <= 4.2
 
@@ -119,6 +119,6 @@ def test_the_horizon_starts_inside_a_slot_and_stretches_to_the_departure(tmp_pat
         rig.run(5 * MINUTE)
         rig.agent.wish(Wish(mode="by", by=(NOON + 40 * HOUR).isoformat()))
         rig.run(MINUTE)
-        problem = rig.agent.strategist.orders.schedule.problem
+        problem = rig.agent.planning.orders.schedule.problem
         assert problem.hours[0] == pytest.approx(10 / 60, abs=0.01)
         assert problem.cars[0].departure_slot == 160

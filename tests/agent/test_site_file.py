@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.cli import main
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from tests.support.sites import SITE
 
 

@@ -4,8 +4,8 @@ import subprocess
 import pytest
 from pytest import approx
 
-from edge_agent.commissioning.checkup import check_site
-from edge_agent.instance import exclusive
+from edge_agent.commissioning.checks.checkup import check_site
+from edge_agent.service.single_instance import exclusive
 from tests.support.programs import command
 
 

@@ -6,9 +6,9 @@ from pytest import approx
 
 import firmware_profiles
 from edge_agent.cli import main
-from edge_agent.commissioning.capture import Capture
-from edge_agent.commissioning.dumping import replay
-from edge_agent.devices.catalogue import shipped_profiles
+from edge_agent.commissioning.capture.dumping import replay
+from edge_agent.commissioning.capture.file import Capture
+from edge_agent.devices.profiles.catalogue import shipped_profiles
 from flex_support.documents import load_json
 
 CAPTURES = sorted((Path(__file__).parents[1] / "captures").glob("*.json"))

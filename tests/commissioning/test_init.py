@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 from edge_agent.cli import main
-from edge_agent.commissioning.site_text import Table, site_text
-from edge_agent.site import Home, load_site
+from edge_agent.commissioning.setup.site_text import SiteTable, site_text
+from edge_agent.site.file import Home, load_site
 
 HOME = ["--fuse-a", "35", "--timezone", "Europe/Berlin", "--lat", "48.6", "--lon", "13.4"]
 UNSEEN_METER = "127.0.0.1:1,profile=sunspec-meter,roles=meter"
@@ -122,7 +122,7 @@ def test_every_commented_default_can_be_switched_on(path):
 
 def test_text_from_people_and_devices_stays_text():
     odd = 'a"\n[pool]\\n\x7f\x00 \U0001f50c'
-    tables = tomllib.loads(site_text([Table("[home]", Home, {"id": odd}, note=odd)]))
+    tables = tomllib.loads(site_text([SiteTable("[home]", Home, {"id": odd}, note=odd)]))
     assert tables.keys() == {"version", "home"}
     assert tables["home"]["id"] == odd
 

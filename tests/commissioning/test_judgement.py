@@ -2,9 +2,9 @@
 
 import pytest
 
-from edge_agent.commissioning.balance import judge_balance
-from edge_agent.commissioning.fallback import judge_fallback
-from edge_agent.commissioning.scales import judge_scales
+from edge_agent.commissioning.checks.balance import judge_balance
+from edge_agent.commissioning.checks.fallback import judge_fallback
+from edge_agent.commissioning.checks.scales import judge_scales
 from edge_agent.devices.readings import (
     BatteryReading,
     GridReading,

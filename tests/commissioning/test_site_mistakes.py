@@ -1,6 +1,6 @@
 import pytest
 
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from flex_support.errors import InputError
 from tests.support.sites import SITE
 

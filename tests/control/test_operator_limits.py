@@ -4,11 +4,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from edge_agent.devices.readings import GridReading, PlugState, Snapshot, WallboxReading
-from edge_agent.home_link import HomeLink
+from edge_agent.home_assistant.home_broker import HomeBrokerLink
 from edge_agent.operator.limits import LimitOrder, Limits, LimitTracker, shared_budget_kw
-from edge_agent.operator.orders import TOPIC, OrderDesk
+from edge_agent.operator.orders import TOPIC, OrderStore
 from edge_agent.operator.record import LimitRecorder, append_span
-from edge_agent.situation import Situation
+from edge_agent.scheduling.situation import Situation
 from flex_support.mqtt import BrokerSettings, MqttLink
 from tests.support.programs import eventually
 from tests.support.sites import site
@@ -49,7 +49,7 @@ def test_an_unreadable_contact_dims():
 
 def test_an_order_comes_over_mqtt_and_outlives_a_restart(tmp_path, mosquitto_url):
     settings, tracker, errors = BrokerSettings(url=mosquitto_url), LimitTracker(site()), []
-    link = HomeLink(settings, "test", {TOPIC: OrderDesk(tmp_path, tracker).receive})
+    link = HomeBrokerLink(settings, "test", {TOPIC: OrderStore(tmp_path, tracker).receive})
     box = MqttLink(
         settings,
         "box",
@@ -68,7 +68,7 @@ def test_an_order_comes_over_mqtt_and_outlives_a_restart(tmp_path, mosquitto_url
         link.close()
         box.close()
     restarted = LimitTracker(site())
-    OrderDesk(tmp_path, restarted)
+    OrderStore(tmp_path, restarted)
     assert restarted.update(NOW, 0, None).dimmed_kw == 4.2
 
 

@@ -8,14 +8,14 @@ import pytest
 from benchmarks import fault_run
 from benchmarks.bench_home import BenchHome
 from benchmarks.settling import settling_s, step_response_kw
-from edge_agent.cars.stays import StayTracker
-from edge_agent.control.headroom import Headroom
+from edge_agent.agent.control_cycle import Orders
+from edge_agent.agent.planning_cycle import PlanningCycle
+from edge_agent.control.grid_room import GridRoom
 from edge_agent.control.meter_watch import MeterWatch
-from edge_agent.cycle import Orders
 from edge_agent.devices.readings import GridReading, PlugState, Snapshot, WallboxReading
+from edge_agent.loads.car.stays import StayTracker
 from edge_agent.operator.limits import standing_limits
-from edge_agent.situation import Situation
-from edge_agent.strategist import Strategist
+from edge_agent.scheduling.situation import Situation
 from flex_protocol.slots import SLOT
 from home_sim.faults.script import Fault
 from home_sim.physics import CarModel
@@ -85,7 +85,7 @@ def test_a_quiet_meter_earns_patience():
 def test_fault_28_the_plan_counts_the_phases_that_carry_current(tmp_path):
     with charging(tmp_path, Setup(cars=(CarModel(phases=1),)), pool=None) as rig:
         rig.run(MINUTE)
-        [car] = rig.agent.strategist.orders.schedule.problem.cars
+        [car] = rig.agent.planning.orders.schedule.problem.cars
         assert (car.min_kw, car.max_kw) == pytest.approx((1.38, 3.68))
 
 
@@ -120,11 +120,11 @@ def test_fault_31_a_plan_crosses_a_clock_change(tmp_path, evening, hours):
     snapshot = Snapshot(
         GridReading(0, 0), wallboxes={"wallbox": WallboxReading(PlugState.CONNECTED, 0)}
     )
-    stays, strategist = StayTracker(home), Strategist(home, None)
+    stays, planning = StayTracker(home), PlanningCycle(home, None)
     stays.update(now, 0, snapshot, {})
-    strategist.plan(Situation(now, snapshot, stays.stays, standing_limits(home), {"wallbox": 3}))
-    strategist.close()
-    schedule = strategist.orders.schedule
+    planning.plan(Situation(now, snapshot, stays.stays, standing_limits(home), {"wallbox": 3}))
+    planning.close()
+    schedule = planning.orders.schedule
     assert schedule.problem.cars[0].departure_slot == 4 * hours
     assert np.sum(schedule.plan.ev_kw[0][: 4 * hours]) / 4 * 0.9 >= 10 - 1e-6
 
@@ -141,7 +141,7 @@ def test_a_short_fault_run(setup):
 
 
 def test_the_fault_run_catches_a_gateway_that_ignores_the_limits(monkeypatch):
-    monkeypatch.setattr(Headroom, "car_ceiling_a", lambda *_: 99)
+    monkeypatch.setattr(GridRoom, "car_ceiling_a", lambda *_: 99)
     assert fault_run.run_home(fault_run.SETUPS[0], faults=50, seed=7).breaches
 
 

@@ -8,7 +8,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from edge_agent.devices.address import DeviceAddress
+from edge_agent.site.address import DeviceAddress
 
 NO_INT, NO_UINT = 0x8000, 0xFFFF
 

@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from edge_agent.devices.link import Link, Pacing
-from edge_agent.devices.plant import ModbusPlant
-from edge_agent.site import Site
+from edge_agent.devices.modbus.link import Link, Pacing
+from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.site.file import Site
 from flex_support.clock import VirtualClock
 from flex_support.documents import validate
 from tests.devices.bench import Bench, alfen, hybrid, meter

@@ -2,9 +2,9 @@
 
 import json
 
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import BatteryWindow, Commands
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 
 
 def window(min_kw, max_kw, setpoint_kw=None):

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from edge_agent.devices.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.sunspec import discover
+from edge_agent.devices.profiles.sunspec_models import sunspec_models
 from edge_agent.devices.readings import Commands
-from edge_agent.devices.sunspec import discover
-from edge_agent.devices.sunspec_models import sunspec_models
 
 SMA_DAY = "sma-sunny-boy-3.6-sunspec-2023-08-10-day"
 SMA_NIGHT = "sma-sunny-boy-3.6-sunspec-2025-06-08-night"

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from edge_agent.devices.catalogue import shipped_profiles
-from edge_agent.devices.table import device_list
+from edge_agent.devices.profiles.catalogue import shipped_profiles
+from edge_agent.reference.devices import device_list
 from flex_support.errors import InputError
 from tests.devices.families import sma
 from tests.devices.homes import window

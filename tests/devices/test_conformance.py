@@ -13,9 +13,9 @@ import pytest
 import firmware_profiles
 from edge_agent.conformance.subject import Setup
 from edge_agent.conformance.suite import run_suite
-from edge_agent.devices.address import DeviceAddress
-from edge_agent.devices.catalogue import Catalogue, shipped_profiles
-from edge_agent.series import Series
+from edge_agent.devices.profiles.catalogue import Catalogue, shipped_profiles
+from edge_agent.site.address import DeviceAddress
+from edge_agent.timeseries.series import Series
 from flex_support.clock import VirtualClock
 from home_sim.families.catalogue import INVERTERS, METERS
 from home_sim.physics import SimulatedHome

@@ -6,8 +6,8 @@ import pytest
 
 from edge_agent.cli import main
 from edge_agent.devices.readings import Commands
-from edge_agent.instance import exclusive
-from edge_agent.site import load_site
+from edge_agent.service.single_instance import exclusive
+from edge_agent.site.file import load_site
 from tests.devices.families import FAMILIES
 from tests.devices.homes import window
 

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from edge_agent.devices.catalogue import shipped_profiles
-from edge_agent.devices.probe import read_device
+from edge_agent.devices.modbus.probe import read_device
+from edge_agent.devices.profiles.catalogue import shipped_profiles
 from edge_agent.devices.readings import BatteryReading, Commands
 from tests.devices.bench import at, chain
 from tests.devices.families import FAMILIES, kostal, sma, solaredge

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import Commands
-from edge_agent.series import Series
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
+from edge_agent.timeseries.series import Series
 from home_sim.physics import SimulatedHome
 from home_sim.scenario.model import Scenario
 from home_sim.serving import serve_home

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pytest
 
-from edge_agent.devices.address import DeviceAddress
-from edge_agent.devices.custody import Custody
-from edge_agent.devices.device import Device, Options
-from edge_agent.devices.link import DeviceError
-from edge_agent.devices.profile import Profile
+from edge_agent.devices.modbus.device import Device, Options
+from edge_agent.devices.modbus.link import DeviceError
+from edge_agent.devices.modbus.owner_settings import OwnerSettings
+from edge_agent.devices.modbus.unit import Unit
+from edge_agent.devices.modbus.write_permission import WritePermission
+from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.registers import Register
 from edge_agent.devices.readings import BatteryReading
-from edge_agent.devices.registers import Register
-from edge_agent.devices.steward import Steward
-from edge_agent.devices.unit import Unit
+from edge_agent.site.address import DeviceAddress
 from flex_support.documents import validate
 from flex_support.errors import InputError
 from tests.devices.bench import at
@@ -29,8 +29,10 @@ def parsed(text):
 def test_the_manuals_example_reads_commands_and_releases(serve, connect, clock, tmp_path):
     bench = serve({1: at(100, 0x05DC, 0, 655) | at(200, 4, 0, 0)})
     link, profile = connect(bench), parsed(EXAMPLE)
-    steward = Steward("battery", Custody(tmp_path, "battery", "mine", clock), opted_in=False)
-    device = Device("battery", profile, profile.battery, link, 1, Options(steward=steward))
+    permission = WritePermission(
+        "battery", OwnerSettings(tmp_path, "battery", "mine", clock), opted_in=False
+    )
+    device = Device("battery", profile, profile.battery, link, 1, Options(permission=permission))
     unit = Unit(link, 1, [device], clock)
     unit.poll()
     assert device.reading(0) == BatteryReading(-1.5, 65.5)

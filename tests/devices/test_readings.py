@@ -1,7 +1,9 @@
 import pytest
 
-from edge_agent.devices.link import RefusedError
-from edge_agent.devices.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.link import RefusedError
+from edge_agent.devices.modbus.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.sunspec import discover
+from edge_agent.devices.profiles.registers import Register
 from edge_agent.devices.readings import (
     BatteryReading,
     GridReading,
@@ -9,8 +11,6 @@ from edge_agent.devices.readings import (
     Snapshot,
     WallboxReading,
 )
-from edge_agent.devices.registers import Register
-from edge_agent.devices.sunspec import discover
 from tests.devices.bench import NO_INT, NO_UINT, at, chain, label
 
 

@@ -1,10 +1,10 @@
 import pytest
 
-from edge_agent.devices.address import DeviceAddress, common_address
-from edge_agent.devices.limit_input import LimitContact
-from edge_agent.devices.link import Link, NoAnswerError, RefusedError
-from edge_agent.devices.pacing import Pacing
-from edge_agent.site import LimitInput
+from edge_agent.devices.modbus.limit_input import LimitContact
+from edge_agent.devices.modbus.link import Link, NoAnswerError, RefusedError
+from edge_agent.devices.profiles.pacing import Pacing
+from edge_agent.site.address import DeviceAddress, common_address
+from edge_agent.site.file import LimitInput
 from tests.devices.wire import Wire, sealed
 
 SCHEMES = ["tcp", "rtu+tcp", "rtu"]

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import Commands, PlugState
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from flex_support.documents import validate
 from flex_support.errors import InputError
 from tests.devices.bench import alfen, at, eventually

@@ -8,7 +8,7 @@ import threading
 import tty
 from contextlib import suppress
 
-from edge_agent.devices.address import DeviceAddress
+from edge_agent.site.address import DeviceAddress
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 6: "holding", 16: "holding"}
 

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
-from edge_agent.devices.profile import Profile
-from edge_agent.site import Site
+from edge_agent.devices.profiles.profile import Profile
+from edge_agent.site.file import Site
 from flex_support.documents import validate
 from flex_support.errors import InputError
 from home_sim.faults.script import load_faults

@@ -1,5 +1,5 @@
-from edge_agent.site import Site
-from edge_agent.site_reference import all_keys, reference
+from edge_agent.reference.configuration import all_keys, reference
+from edge_agent.site.file import Site
 from tests.docs.manual import ROOT
 
 

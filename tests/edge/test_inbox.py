@@ -3,8 +3,8 @@ import pytest
 from flex_protocol.topics import Route, Topics
 from flex_support.clock import VirtualClock
 from flex_support.mqtt import Envelope
-from pool_broker import inbox as limits
-from pool_broker.inbox import Inbox
+from pool_broker.serving import inbox as limits
+from pool_broker.serving.inbox import Inbox
 from tests.edge.homes import NOW
 
 TOPICS = Topics("p")

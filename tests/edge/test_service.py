@@ -20,7 +20,7 @@ from flex_support.clock import SystemClock, VirtualClock
 from home_sim.demo.aggregator import Aggregator
 from pool_broker.cli import main
 from pool_broker.commands.login import Login
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 from tests.edge.homes import Home
 from tests.edge.secured import PATIENCE_S, need
 from tests.support.programs import eventually, running

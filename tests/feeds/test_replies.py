@@ -8,9 +8,9 @@ import pytest
 from edge_agent.feeds import web as client
 from edge_agent.feeds.markets import fetch_prices
 from edge_agent.feeds.open_meteo import coming_weather, past_weather
-from edge_agent.feeds.settings import Weather
-from edge_agent.site import Site
-from edge_agent.tariff.settings import Spot
+from edge_agent.site.file import Site
+from edge_agent.site.tariff import Spot
+from edge_agent.site.weather import Weather
 from flex_support.documents import validate
 from flex_support.errors import InputError
 from tests.support.sites import site

@@ -10,10 +10,10 @@ from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Feed
 from edge_agent.feeds.service import Feeds
 from edge_agent.feeds.sources import price_source, weather_source
-from edge_agent.series import Series
-from edge_agent.status import report_status
-from edge_agent.status_text import describe_status
+from edge_agent.status.report import report_status
+from edge_agent.status.text import describe_status
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from tests.support.programs import eventually
 from tests.support.rig import HOUR, MINUTE, NOON, Rig, flat_scenario

@@ -4,10 +4,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from edge_agent.series import Series
+from edge_agent.site.tariff import Tariff
 from edge_agent.tariff.prices import compose_prices
-from edge_agent.tariff.settings import Tariff
 from edge_agent.tariff.spot import with_estimates
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 
 BERLIN = ZoneInfo("Europe/Berlin")

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from edge_agent.forecast.solar import clear_sky_ghi, sun_position
-from edge_agent.series import Series
-from edge_agent.site import Site
+from edge_agent.site.file import Site
+from edge_agent.timeseries.series import Series
 
 DAY = timedelta(days=1)
 START = datetime(2026, 4, 1, tzinfo=UTC)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from edge_agent.forecast.forecaster import MODEL_FILE, Forecaster
-from edge_agent.series import Series
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from tests.forecast.homes import DAY, START, make_site, synthetic_series
 
 NOW = START + 40 * DAY

@@ -8,7 +8,7 @@ from edge_agent.backtest.load import midnight_forecasts
 from edge_agent.backtest.result import Backtest
 from edge_agent.cli import main
 from edge_agent.forecast.load_model import learned_profiles, typical_day
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from tests.forecast.homes import START
 

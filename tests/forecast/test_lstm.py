@@ -7,9 +7,9 @@ import pytest
 from ai_edge_litert import interpreter
 
 from benchmarks import pv_networks
-from edge_agent.forecast import lstm
-from edge_agent.forecast.pv_model import ModelCard, ModelError, PvModel, pack_model
-from edge_agent.forecast.tflite_export import to_flatbuffer
+from edge_agent.forecast.pv import lstm
+from edge_agent.forecast.pv.model import ModelCard, ModelError, PvModel, pack_model
+from edge_agent.forecast.pv.tflite_export import to_flatbuffer
 
 CARD = ModelCard(
     trained_until=datetime(2026, 1, 1, tzinfo=UTC),

@@ -9,9 +9,9 @@ import pytest
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.persistence import same_as_yesterday, similar_day
 from edge_agent.forecast.weather import as_forecast
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
 from edge_agent.storage.history import History
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from tests.forecast.homes import DAY, make_site
 
 PEAK_KW = 10

@@ -7,7 +7,7 @@ import pytest
 from edge_agent.forecast.persistence import same_as_yesterday, similar_day
 from edge_agent.forecast.solar import clear_sky_ghi, sun_position
 from edge_agent.forecast.weather import HOUR, as_forecast, solar_days, to_slots
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from tests.forecast.homes import DAY, START, make_site, synthetic_series
 

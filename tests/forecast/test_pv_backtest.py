@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge_agent.backtest.pv import backtest_days, backtest_pv, days_to_test, read_recording
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
 from tests.forecast.homes import DAY, START, synthetic_series

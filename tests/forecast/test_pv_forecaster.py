@@ -6,12 +6,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge_agent.forecast.pv_cleaning import clean_pv
-from edge_agent.forecast.pv_forecaster import MODEL_FILE, PvForecaster
+from edge_agent.forecast.pv.cleaning import clean_pv
+from edge_agent.forecast.pv.forecaster import MODEL_FILE, PvForecaster
 from edge_agent.forecast.weather import solar_days
-from edge_agent.series import Series
-from edge_agent.site import Battery, Forecasting, Roof
+from edge_agent.site.equipment import BatterySettings, Roof
+from edge_agent.site.file import Forecasting
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from tests.forecast.homes import DAY, START, make_site, synthetic_series
 
 NOW = START + 40 * DAY
@@ -67,7 +68,9 @@ def test_the_ac_rating_clips_unless_a_battery_takes_the_rest(tmp_path, history):
     history.record("ghi_fc", SERIES["ghi_fc"])
     site = site_with(tmp_path, ac_kw=3)
     assert PvForecaster(site, history).predict(START, 192).kw.max() == 3
-    battery = Battery(profile="sunspec", address="tcp://127.0.0.1:5020", capacity_kwh=9, power_kw=5)
+    battery = BatterySettings(
+        profile="sunspec", address="tcp://127.0.0.1:5020", capacity_kwh=9, power_kw=5
+    )
     hybrid = site.model_copy(update={"battery": battery})
     assert PvForecaster(hybrid, history).predict(START, 192).kw.max() > 4
 

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.band_coverage import LEVELS, Tally, replay_load
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.uncertainty import ErrorDistribution, quantile_table
-from edge_agent.series import Series
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 from tests.forecast.homes import DAY, START, make_site, synthetic_series
 
@@ -127,7 +127,7 @@ def test_live_readings_correct_the_next_hours_and_fade(tmp_path, history, quanti
 
 
 def test_a_slot_keeps_its_first_forecast_until_it_is_pruned(history, monkeypatch):
-    monkeypatch.setattr("edge_agent.storage.issued.KEPT_FORECASTS", 1)
+    monkeypatch.setattr("edge_agent.storage.history.KEPT_FORECASTS", 1)
     for start, kw in ((START, 1.0), (NOW, 2.0), (NOW, 3.0)):
         history.record_issued(start, np.full((2, 1), kw))
     assert history.read_issued([START, NOW], 1).ravel().tolist() == [1, 2, 1, 2]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from edge_agent.importing.reading import read_export
-from edge_agent.importing.request import Request
+from edge_agent.importing.request import ImportRequest
 
 DATES = ["%d.%m.%Y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d.%m.%y", "%d %b %Y"]
 NAMES = ["Verbrauch", "Consumption", "Consommation", "Verbruik", "Consumo", "Förbrukning"]
@@ -60,12 +60,12 @@ def test_energy_survives_any_dialect(tmp_path, seed):
     path = tmp_path / "export.csv"
     text = rng.choice(["\n", "\r\n"]).join(map(separator.join, table))
     path.write_bytes(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
-    reading = read_export(path, Request("load", zone))
+    reading = read_export(path, ImportRequest("load", zone))
     if reading.findings.facts["label"] == ["start (assumed)"]:
         # Hourly ends of a day in UTC+1 are also the starts of a day in UTC.
         assert minutes == 60
         assert "--label end" in reading.findings.warnings[0]
-        reading = read_export(path, Request("load", zone, label=("start", "end")[edges[0]]))
+        reading = read_export(path, ImportRequest("load", zone, label=("start", "end")[edges[0]]))
 
     assert (reading.start, reading.end) == (start, end)
     assert reading.total_kwh == pytest.approx(kwh.sum())

@@ -7,9 +7,9 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from edge_agent.series import Series
 from edge_agent.storage.history import History
 from edge_agent.storage.store import StorageError
+from edge_agent.timeseries.series import Series
 from tests.support.sites import SITE
 
 SUNNY = [0] * 9 + [3] * 8 + [0] * 7

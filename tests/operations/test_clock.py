@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from edge_agent.clock_watch import ClockWatch
-from edge_agent.jobs import Jobs
+from edge_agent.agent.clock_watch import ClockWatch
+from edge_agent.service.jobs import Jobs
 from flex_protocol.home import Offer
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.clock import VirtualClock
@@ -20,7 +20,7 @@ def test_in_1970_the_home_is_protected_and_nothing_is_dated(tmp_path, caplog):
         rig.clock.step_wall_time(-NOON.timestamp())
         rig.start_agent()
         rig.run(2 * SLOT)
-        history = rig.agent.strategist.history
+        history = rig.agent.planning.history
         assert "1970" in rig.agent.trouble["clock"]
         assert rig.agent.situation.snapshot.known_cars_kw > 4
         assert rig.mean_grid_kw(EPOCH + SLOT) <= 8
@@ -44,7 +44,7 @@ def test_in_1970_the_home_is_protected_and_nothing_is_dated(tmp_path, caplog):
 def test_a_stray_date_costs_neither_history_nor_promises(rig, step_s):
     assert rig.ask(-1, start=NOON + 4 * SLOT) == (-1,)
     offered_at = rig.last(Offer).issued_at
-    history = rig.agent.strategist.history
+    history = rig.agent.planning.history
     rig.clock.step_wall_time(step_s)
     rig.run(2 * SLOT)
     rig.agent.prune()
@@ -57,7 +57,7 @@ def test_a_stray_date_costs_neither_history_nor_promises(rig, step_s):
     rig.run(MINUTE)
     assert rig.agent.trouble == {}
     assert rig.last(Offer).slots
-    assert list(rig.agent.strategist.orders.targets_kw) == [NOON + 4 * SLOT]
+    assert list(rig.agent.planning.orders.targets_kw) == [NOON + 4 * SLOT]
     assert np.isfinite(history.read("load_kw", NOON - 40 * 24 * HOUR, NOON).values).all()
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from edge_agent.pool.ledger import Promise
 from edge_agent.pool.ledger_store import LedgerStore
-from edge_agent.series import Series
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from flex_protocol.home import Offer, Progress, Report
 from flex_protocol.slots import SLOT
 from tests.support.rig import HOUR, MINUTE, NOON, Rig, flat_scenario

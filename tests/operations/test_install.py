@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from tests.support.sites import SITE
 
 SYSTEMD = Path(__file__).parents[2] / "systemd"

@@ -2,7 +2,7 @@ import threading
 from contextlib import closing
 
 from edge_agent.pool.link import PoolLink
-from edge_agent.site import Pool
+from edge_agent.site.file import Pool
 from flex_protocol.codec import decode
 from flex_protocol.home import Offer, Report
 from flex_protocol.slots import SLOT
@@ -18,7 +18,7 @@ def test_a_hung_solver_takes_the_offer_but_not_the_promise(rig, monkeypatch):
     assert rig.ask(-1) == (-1,)
     entered, freed = threading.Event(), threading.Event()
     with monkeypatch.context() as patch:
-        patch.setattr(rig.agent.strategist, "plan", lambda *_: (entered.set(), freed.wait()))
+        patch.setattr(rig.agent.planning, "plan", lambda *_: (entered.set(), freed.wait()))
         rig.agent.request_plan()
         worker = threading.Thread(target=rig.agent.work, daemon=True)
         worker.start()
@@ -38,7 +38,7 @@ def test_a_hung_solver_takes_the_offer_but_not_the_promise(rig, monkeypatch):
 def test_a_read_only_home_plans_but_neither_offers_nor_accepts(tmp_path):
     with Rig(tmp_path, flat_scenario(), control={"read_only": True}) as rig:
         rig.run(MINUTE)
-        assert rig.agent.strategist.planned_for
+        assert rig.agent.planning.planned_for
         assert rig.last(Offer).slots == ()
         assert rig.ask(-1) == (0,)
 

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from edge_agent.cli import main
-from edge_agent.local_socket import LocalServer, ask
+from edge_agent.service.local_socket import LocalServer, ask
 from flex_support.errors import InputError
 from tests.agent.test_real_time import live_devices
 from tests.support.programs import eventually, running
@@ -100,7 +100,7 @@ def test_with_a_hung_solver_the_agent_hands_back_and_exits(served, site_path, is
 
 
 def test_the_agent_answers_where_no_socket_file_can_be_made(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge_agent.local_socket._NAME", "missing/agent.sock")
+    monkeypatch.setattr("edge_agent.service.local_socket._NAME", "missing/agent.sock")
     with closing(LocalServer(tmp_path, {"echo": lambda request: {"heard": request["word"]}})):
         with pytest.raises(InputError, match="another version"):
             ask(tmp_path, "unheard-of")

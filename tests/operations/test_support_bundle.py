@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from edge_agent.cli import main
-from edge_agent.local_socket import LocalServer
+from edge_agent.service.local_socket import LocalServer
 from tests.support.sites import SITE
 
 # Every secret holds "hush", is a serial number, or is the position.

@@ -2,10 +2,10 @@
 
 import pytest
 
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
+from edge_agent.planning.explain.reasons import stretches
+from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.planner import make_plan
-from edge_agent.planning.reasons import stretches
-from edge_agent.planning.shortfall_text import describe_shortfalls
 from tests.planning.homes import battery, car, home, problem_of
 
 DEAR_LATER = [0.1, 0.1, 0.5, 0.5]

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from edge_agent.planning.bounds import Bounds, flexibility_bounds
-from edge_agent.planning.cost import flexibility_costs
+from edge_agent.flexibility.cost import flexibility_costs
+from edge_agent.flexibility.probability import delivery_probabilities
+from edge_agent.flexibility.slot_bounds import Bounds, flexibility_bounds
 from edge_agent.planning.planner import make_plan
-from edge_agent.planning.probability import delivery_probabilities
 from tests.planning.homes import battery, car, home, problem_of, real_home
 from tests.support.exact_share import largest_share
 

@@ -8,8 +8,9 @@ import highspy
 import numpy as np
 import pytest
 
-from edge_agent.planning import planner, search
+from edge_agent.planning import planner
 from edge_agent.planning.planner import PlanningError, cheapest_plan, make_plan
+from edge_agent.planning.solver import search
 from tests.planning.homes import battery, car, faults_of, home, problem_of, real_home
 
 

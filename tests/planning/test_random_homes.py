@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_agent.planning.bounds import flexibility_bounds
-from edge_agent.planning.cost import flexibility_costs
+from edge_agent.flexibility.cost import flexibility_costs
+from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.shortfalls import as_achieved
 from tests.planning import checker

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edge_agent.planning.bounds import flexibility_bounds
+from edge_agent.flexibility.slot_bounds import flexibility_bounds
+from edge_agent.planning.explain.reasons import stretches
+from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.planner import make_plan
-from edge_agent.planning.reasons import stretches
-from edge_agent.planning.shortfall_text import describe_shortfalls
 from tests.planning import checker
 from tests.planning.homes import faults_of, problem_of, real_home
 

@@ -6,7 +6,7 @@ import random
 from datetime import timedelta
 from functools import cache
 
-from edge_agent.pool.dealer import Dealer
+from edge_agent.pool.member import PoolMember
 from flex_protocol.aggregator import Answer, Cancel, Request
 from flex_protocol.home import Presence, Probe, Progress, Receipt
 from flex_protocol.slots import SLOT
@@ -25,8 +25,8 @@ _DOWN_S = 12
 
 @cache
 def _plan_and_offer():
-    dealer = Dealer.for_problem(home(slots=4), START)
-    return dealer.free_plan, dealer.offer(BEGIN).model_copy(update={"expires_at": START + SLOT})
+    member = PoolMember.for_problem(home(slots=4), START)
+    return member.free_plan, member.offer(BEGIN).model_copy(update={"expires_at": START + SLOT})
 
 
 class Storm:
@@ -51,7 +51,7 @@ class Storm:
 
     def open_home(self, name):
         path = self.folder / f"{name}.sqlite"
-        return Dealer.for_problem(home(slots=4), START, path, _plan_and_offer()[0])
+        return PoolMember.for_problem(home(slots=4), START, path, _plan_and_offer()[0])
 
     def answers(self, request):
         name = request.request_id
@@ -92,10 +92,10 @@ class Storm:
 
     def _live(self, name):
         """The meter sees exactly what the home's ledger aims at."""
-        dealer = self.homes[name]
-        ledger = dealer.promises.ledger
+        member = self.homes[name]
+        ledger = member.promises.ledger
         if self.second == _END_S:
-            dealer.close_slot(START, ledger.targets_kw().get(START))
+            member.close_slot(START, ledger.targets_kw().get(START))
         if name in self._down_until:
             return
         promise = ledger.promises.get(SOLD.request_id)
@@ -109,7 +109,7 @@ class Storm:
                 expected_kw=promise.share_kw[0],
             )
             self._post("pool", (name, progress))
-        for report in dealer.due_reports(self.now):
+        for report in member.due_reports(self.now):
             self._post("pool", (name, report))
 
     def _post(self, to, item):
@@ -150,11 +150,11 @@ class Storm:
             self._from_pool(outgoing)
 
     def _to_home(self, name, message):
-        dealer = self.homes[name]
+        member = self.homes[name]
         if isinstance(message, Receipt):
-            reply = dealer.confirm(message)
+            reply = member.confirm(message)
         else:
-            reply = (dealer.bid if isinstance(message, Probe) else dealer.commit)(message, self.now)
+            reply = (member.bid if isinstance(message, Probe) else member.commit)(message, self.now)
         self._step(name)
         if reply and name not in self._down_until:
             self._post("pool", (name, reply))

@@ -8,9 +8,8 @@ import pytest
 from flex_protocol.aggregator import Request
 from flex_protocol.home import Bid, Commitment, Offer, Option, SlotOffer, Sustained
 from flex_protocol.slots import SLOT
-from pool_broker.negotiation import Negotiation
-from pool_broker.offer_book import OfferBook
-from pool_broker.takeover import Takeover
+from pool_broker.deciding.negotiation import Negotiation, Takeover
+from pool_broker.offers.book import OfferBook
 from tests.pool.scripted import NOW, START, line
 
 TIMEOUT = timedelta(seconds=30)

@@ -6,8 +6,8 @@ import pytest
 
 from flex_protocol.aggregator import Settlement
 from flex_support.database import Database
-from pool_broker.courier import Courier
-from pool_broker.store import Store
+from pool_broker.deciding.setpoint_sender import SetpointSender
+from pool_broker.records.store import Store
 from tests.pool.stormy import SOLD, TOO_BIG, UNDONE, Storm
 
 VICTIMS = ("pool", "home", "broker")
@@ -82,7 +82,7 @@ class ForgetfulHomes(Storm):
 
 @pytest.mark.parametrize(
     ("flaw", "victim"),
-    [((Store, "load"), "pool"), ((Courier, "_repeat"), "broker"), (None, "home")],
+    [((Store, "load"), "pool"), ((SetpointSender, "_repeat"), "broker"), (None, "home")],
     ids=["the pool forgets", "nothing is repeated", "a home forgets"],
 )
 def test_the_checks_catch_a_flawed_product(tmp_path, monkeypatch, flaw, victim):

@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 
 from flex_protocol.slots import SLOT
-from pool_broker.listing import REACH, Listing
-from pool_broker.reach import summed_reach
+from pool_broker.offers.hold_probability import summed_reach
+from pool_broker.offers.packed_offer import REACH, PackedOffer
 from tests.pool.scripted import START
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_offers_of_any_span_add_up_where_they_overlap_the_window(seed, monkeypatch):
-    monkeypatch.setattr("pool_broker.reach._AT_ONCE", 3)
+    monkeypatch.setattr("pool_broker.offers.hold_probability._AT_ONCE", 3)
     rng, slots = np.random.default_rng(seed), 1 + seed
     listings, expected = [], np.zeros((slots, 2, 5, 3), int)
     for _ in range(20):
         first, length = int(rng.integers(-8, 4)), int(rng.integers(1, 12))
         start, end = START + first * SLOT, START + (first + length) * SLOT
-        listing = Listing(start, end, start, end, b"", 1, True)
+        listing = PackedOffer(start, end, start, end, b"", 1, True)
         if rng.random() < 0.7:
             records = np.zeros((length, 2, 5), REACH)
             for name in REACH.names:

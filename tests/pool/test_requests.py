@@ -7,8 +7,8 @@ import pytest
 from flex_protocol.aggregator import Rejection
 from flex_protocol.fields import Policy
 from flex_protocol.home import Commitment, Presence
-from pool_broker.desk import MAX_WAITING_REQUESTS
-from pool_broker.store import SOLD_KEPT, UNSOLD_KEPT
+from pool_broker.deciding.queue import MAX_WAITING_REQUESTS
+from pool_broker.records.store import SOLD_KEPT, UNSOLD_KEPT
 from tests.pool.scripted import NOW, START, Home, Street, request
 
 

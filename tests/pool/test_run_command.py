@@ -18,7 +18,7 @@ from flex_protocol.topics import Topics
 from flex_support.clock import VirtualClock
 from flex_support.mqtt import BrokerSettings, MqttLink
 from pool_broker.cli import main
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 from tests.pool.scripted import NOW, START, Home, request
 
 TOPICS = Topics("street")

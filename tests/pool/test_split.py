@@ -7,9 +7,9 @@ import pytest
 
 from flex_protocol.fields import Policy
 from flex_protocol.home import Curve, Offer, SlotOffer
-from pool_broker.listing import pack
-from pool_broker.market import Market
-from pool_broker.split import Aim, split
+from pool_broker.offers.packed_offer import pack
+from pool_broker.offers.window_table import WindowTable
+from pool_broker.splitting.policies import Aim, split
 from tests.pool.scripted import NOW, START, line
 
 POLICIES = get_args(Policy)
@@ -36,7 +36,7 @@ def bound_w(curve):
 def shares(power_w, curves, policy, held_w=None):
     slots = [(SlotOffer(up=curve, down=curve),) for curve in curves]
     offers = [Offer(issued_at=NOW, expires_at=START, start=START, slots=s) for s in slots]
-    homes = Market([pack(offer, 50_000) for offer in offers], START, np.array([1])).headroom(0)
+    homes = WindowTable([pack(offer, 50_000) for offer in offers], START, np.array([1])).headroom(0)
     least_w = np.array(held_w or [0] * len(curves), np.int64)
     return split(power_w + least_w.sum(), homes, Aim(policy), least_w, homes.bound_w).tolist()
 
@@ -79,7 +79,7 @@ def test_the_heap_gives_what_algorithm_1_gives(policy):
 
 @pytest.mark.parametrize("policy", ["equal", "proportional", "paper-cost", "paper-probability"])
 def test_levels_give_what_algorithm_1_gives_in_portions_of_a_watt(policy, monkeypatch):
-    monkeypatch.setattr("pool_broker.split._MOST_PORTIONS", 0)
+    monkeypatch.setattr("pool_broker.splitting.policies._MOST_PORTIONS", 0)
     rng = random.Random(4)
     for _ in range(8):
         curves = [random_curve(rng) for _ in range(rng.randint(1, 4))]

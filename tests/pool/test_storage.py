@@ -9,9 +9,9 @@ from flex_protocol.codec import MAX_PAYLOAD_BYTES, encode
 from flex_protocol.home import Report
 from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
-from pool_broker.cases import Case, Stake
+from pool_broker.delivery.settlement import settle, write_csv
 from pool_broker.pool import Pool
-from pool_broker.settlement import settle, write_csv
+from pool_broker.records.request import RequestRecord, Stake
 from tests.pool.scripted import NOW, START, Home, Street, request
 
 REPORT = Report(request_id="r", start=START, share_kw=3, delivered_kw=2.8)
@@ -125,7 +125,9 @@ def test_ids_stay_text_in_the_csv(tmp_path):
 
 
 def test_a_large_settlement_is_paged_under_the_payload_limit():
-    case = Case(Request(request_id="r" * 64, start=START, power_kw=(9,)), NOW, promised_w=(9,))
+    case = RequestRecord(
+        Request(request_id="r" * 64, start=START, power_kw=(9,)), NOW, promised_w=(9,)
+    )
     stake = Stake(1, (999_999,), 0, False, 1, (999_999,), (999_999,), 1e5 / 3, {0: -999.9999})
     case.stakes = {f"{n:064}": stake for n in range(2500)}
     pages = settle(case)

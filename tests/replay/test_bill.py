@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from edge_agent.storage.history import open_history
 from flex_protocol.slots import SLOT
 from home_sim.cli import main

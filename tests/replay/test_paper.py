@@ -7,13 +7,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from edge_agent.planning.bounds import flexibility_bounds
-from edge_agent.planning.highs import Effort
+from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.model import build_model
 from edge_agent.planning.planner import cheapest_plan, make_plan
 from edge_agent.planning.problem import Car
-from edge_agent.planning.search import Search
-from edge_agent.schedule import Schedule
+from edge_agent.planning.solver.highs import Effort
+from edge_agent.planning.solver.search import Search
+from edge_agent.scheduling.schedule import Schedule
 from flex_support.errors import InputError
 from home_sim.cli import main
 from home_sim.replay.options import Options

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from flex_protocol.aggregator import Request
 from flex_protocol.slots import SLOT, slot_start
 from home_sim.replay.options import Options

@@ -8,7 +8,7 @@ import pytest
 from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from home_sim.physics import SimulatedHome
 from home_sim.scenario import CarStay, Scenario
 from home_sim.serving import serve_home

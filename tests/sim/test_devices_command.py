@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 import pytest
 from pymodbus.client import ModbusTcpClient
 
-from edge_agent.series_file import read_series_file
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
+from edge_agent.timeseries.csv_file import read_series_file
 from home_sim.commands import devices
 from home_sim.families.catalogue import INVERTERS, METERS, WALLBOXES
 from home_sim.live import live_home

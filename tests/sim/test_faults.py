@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 from pytest import approx
 
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from flex_support.errors import InputError
 from home_sim.families.catalogue import INVERTERS, WALLBOXES
 from home_sim.faults.script import Fault, Kind

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from edge_agent.series import Series
-from edge_agent.series_file import read_series_file
+from edge_agent.timeseries.csv_file import read_series_file
+from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 from home_sim.scenario import measured_scenarios, synthetic_scenarios
 from home_sim.scenario.align import align

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from edge_agent.planning.day_file import load_day
+from edge_agent.days.file import load_day
 from edge_agent.planning.planner import make_plan
 from flex_protocol.fields import Policy
 from home_sim.cli import main

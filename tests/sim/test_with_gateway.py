@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
-from edge_agent.devices.plant import ModbusPlant
+from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import BatteryWindow, Commands
-from edge_agent.site import load_site
+from edge_agent.site.file import load_site
 from flex_support.clock import VirtualClock
 from home_sim.serving import serve_home
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from edge_agent.series import Series
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOT
 
 START = datetime(2026, 6, 1, tzinfo=UTC)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from edge_agent.series_file import MAX_BYTES, read_series_file
+from edge_agent.timeseries.csv_file import MAX_BYTES, read_series_file
 from flex_support.errors import InputError
 
 HEADER = "time,pv_kw\n"

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.planning.highs import Effort
-from edge_agent.planning.model import build_model, read_schedule
+from edge_agent.planning.model import build_model, read_solution
 from edge_agent.planning.problem import Problem
-from edge_agent.planning.search import Search
 from edge_agent.planning.shortfalls import as_achieved, find_shortfalls, least_shortfalls
+from edge_agent.planning.solver.highs import Effort
+from edge_agent.planning.solver.search import Search
 
 _EFFORT = Effort(gap=1e-4, nodes=200)
 _WHOLE = 1 - 1e-7
@@ -46,7 +46,7 @@ def _without_shortfalls(problem: Problem, deadline: float) -> Problem | None:
     search = least_shortfalls(problem, deadline)
     if search.best is None:
         return None
-    schedule = read_schedule(search.model, search.require_best())
+    schedule = read_solution(search.model, search.require_best())
     # A search cut short may show a shortfall that is not needed, and a share must not cause one.
     if search.proven and any(find_shortfalls(problem, schedule)):
         return as_achieved(problem, schedule)

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from edge_agent.agent import Agent
-from edge_agent.devices.plant import ModbusPlant
-from edge_agent.series import Series
+from edge_agent.agent.agent import Agent
+from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.timeseries.series import Series
 from flex_protocol.home import Commitment, Setpoint
 from flex_protocol.slots import SLOT, SLOT_HOURS
 from flex_support.clock import VirtualClock
@@ -68,7 +68,7 @@ class Rig(ExitStack):
         self.grid_kwh = {NOON: 0.0}
         self.start_agent()
         past = believed or scenario
-        self.agent.strategist.history.record_many(
+        self.agent.planning.history.record_many(
             {
                 "pv_kw": past.pv_kw.window(NOON - 40 * 24 * HOUR, NOON),
                 "load_kw": past.load_kw.window(NOON - 40 * 24 * HOUR, NOON),
@@ -116,7 +116,7 @@ class Rig(ExitStack):
         return self.last(Commitment).share_kw
 
     def baseline_kw(self, slot):
-        return self.agent.strategist.promises.ledger.baselines_kw()[slot]
+        return self.agent.planning.promises.ledger.baselines_kw()[slot]
 
     def mean_grid_kw(self, slot):
         return (self.grid_kwh[slot + SLOT] - self.grid_kwh[slot]) / SLOT_HOURS

@@ -2,7 +2,7 @@
 
 import tomllib
 
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 
 SITE = """
 [home]

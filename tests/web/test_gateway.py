@@ -64,7 +64,7 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
         )
         local = rig.clock.now().astimezone(rig.site.home.timezone)
         assert f"{local:%a %H:%M}" in find(browser, "#live").text
-        assert rig.agent.strategist.narrative.steps[0].reason[1:] in find(browser, "#steps").text
+        assert rig.agent.planning.explanation.steps[0].reason[1:] in find(browser, "#steps").text
         await_text(browser, "#savings", "Time recorded")
         rig.agent.work()
         await_text(browser, "#pv-chart", "Likely range (80 %)")
@@ -91,7 +91,7 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
         for label, is_out in (("Opt in", True), ("Opt out", False)):
             find(browser, "#pool-choice").click()
             await_text(browser, "#pool-choice", label)
-            assert rig.agent.strategist.choices.opt_out is is_out
+            assert rig.agent.planning.choices.opt_out is is_out
         assert fits(browser)
         set_width(browser, 1280)
         await_text(browser, "#live", "Live")

@@ -3,9 +3,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from edge_agent.savings import recent_savings
-from edge_agent.series import Series
+from edge_agent.status.savings import recent_savings
 from edge_agent.storage.history import History
+from edge_agent.timeseries.series import Series
 from tests.support.sites import site
 
 MIDNIGHT = datetime(2026, 1, 9, 23, tzinfo=UTC)

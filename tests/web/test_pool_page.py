@@ -18,7 +18,7 @@ from flex_support.clock import VirtualClock
 from flex_support.mqtt import BrokerSettings
 from flex_support.web.settings import WebSettings
 from pool_broker.cli import main
-from pool_broker.service import PoolService
+from pool_broker.serving.mqtt import PoolService
 from pool_broker.web.page import serve
 from tests.pool.scripted import NOW, START, Home, request
 from tests.pool.test_run_command import TOPICS, Aggregator, join

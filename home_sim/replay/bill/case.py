@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from edge_agent.series import Series, Vector
-from edge_agent.site import Site
+from edge_agent.site.file import Site
 from edge_agent.tariff.prices import Prices, compose_prices, table_prices
+from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
 from home_sim.scenario import CarStay, Scenario
 

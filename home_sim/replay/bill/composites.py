@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from edge_agent.series import Series
+from edge_agent.timeseries.series import Series
 from home_sim.replay.bill.case import Case
 from home_sim.replay.home import site_for
 from home_sim.replay.options import Options

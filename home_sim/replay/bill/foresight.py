@@ -3,13 +3,13 @@
 import numpy as np
 
 from edge_agent.operator.limits import standing_limits
-from edge_agent.planning.highs import WarmLp
 from edge_agent.planning.model import build_model
 from edge_agent.planning.planner import cheapest_plan
 from edge_agent.planning.prices import stored_value
 from edge_agent.planning.problem import Car, Problem
-from edge_agent.planning.program import evaluate
-from edge_agent.posing import planned_battery
+from edge_agent.planning.solver.highs import WarmLp
+from edge_agent.planning.solver.program import evaluate
+from edge_agent.scheduling.build_problem import planned_battery
 from flex_protocol.slots import SLOT, SLOT_HOURS
 from home_sim.replay.bill.case import START_SOC_PCT, Case, Run
 from home_sim.scenario import CarStay

@@ -9,12 +9,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from edge_agent.cars.wishes import next_local_time, routine_need
 from edge_agent.forecast.weather import WEATHER_RANGES
-from edge_agent.series import Series
-from edge_agent.site import Control, Operator, Site, load_site
+from edge_agent.loads.car.wishes import next_local_time, routine_need
+from edge_agent.site.file import Control, Operator, Site, load_site
 from edge_agent.storage.history import History
 from edge_agent.tariff.spot import SPOT
+from edge_agent.timeseries.series import Series
 from flex_protocol.slots import SLOTS_PER_DAY
 from flex_support.errors import InputError
 from home_sim.replay.bill.case import Case

@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from edge_agent.cars.wishes import Wish, next_local_time
+from edge_agent.loads.car.wishes import Wish, next_local_time
 from edge_agent.operator.limits import standing_limits
-from edge_agent.site import Site, Wallbox
+from edge_agent.site.equipment import Wallbox
+from edge_agent.site.file import Site
 from edge_agent.tariff.spot import SPOT
 from flex_protocol.slots import SLOT, SLOT_HOURS
 from home_sim.physics import SimulatedHome
@@ -46,7 +47,7 @@ def play_agent(case: Case) -> Run:
         def play_slot(start: datetime) -> None:
             nonlocal published_until
             if case.spot and published_until < (until := _published_until(start, site)):
-                agent.strategist.history.record(SPOT, case.spot.window(published_until, until))
+                agent.planning.history.record(SPOT, case.spot.window(published_until, until))
                 agent.request_plan()
                 published_until = until
             for _ in range(SLOT // STEP - 1):

@@ -10,7 +10,7 @@ import numpy as np
 from edge_agent.forecast.forecast import Forecast
 from edge_agent.forecast.weather import DAY
 from edge_agent.planning.planner import cheapest_plan, make_plan
-from edge_agent.schedule import Schedule
+from edge_agent.scheduling.schedule import Schedule
 from home_sim.replay.paper.equipment import draw_cars, paper_problem, paper_site
 from home_sim.replay.paper.following import Score, follow_blindly, follow_with_feedback
 from home_sim.replay.paper.forecasts import day_ahead

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.planning.problem import Battery, Car, Problem
-from edge_agent.series import Vector
-from edge_agent.site import Site
+from edge_agent.site.file import Site
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT, SLOT_HOURS, SLOTS_PER_DAY
 from home_sim.replay.home import site_for
 from home_sim.scenario import CarStay, Scenario

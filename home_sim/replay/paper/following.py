@@ -15,9 +15,9 @@ from edge_agent.devices.readings import (
 )
 from edge_agent.operator.limits import standing_limits
 from edge_agent.planning.problem import Car, Plan, Problem
-from edge_agent.schedule import Schedule
-from edge_agent.series import Vector
-from edge_agent.site import Site
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.site.file import Site
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT_HOURS
 from home_sim.physics.battery import Battery
 from home_sim.replay.paper.equipment import BATTERY

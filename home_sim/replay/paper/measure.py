@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.fields import Policy
 from home_sim.replay.options import Options
 from home_sim.replay.paper import policies

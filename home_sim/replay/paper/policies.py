@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge_agent.flexibility.window_check import Window, WindowLp
 from edge_agent.planning.shortfalls import as_achieved
-from edge_agent.planning.window import Window, WindowLp
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.fields import Policy
 from home_sim.replay.paper.pool import FIRST_SLOT, START, Member
-from pool_broker.headroom import W_PER_KW, Ints
-from pool_broker.listing import Listing
-from pool_broker.market import Market
-from pool_broker.split import Aim, figures, split_window
+from pool_broker.offers.packed_offer import PackedOffer
+from pool_broker.offers.window_table import WindowTable
+from pool_broker.splitting.policies import Aim, figures, split_window
+from pool_broker.units import W_PER_KW, Ints
 
 POLICIES: dict[Policy, str] = {
     "equal": "EQUAL",
@@ -45,18 +45,18 @@ class Example:
     """From each home's model over the whole window. None if one cannot hold its shares."""
 
 
-def sustained_kw(listings: Sequence[Listing], slots: int, sign: int) -> float:
+def sustained_kw(listings: Sequence[PackedOffer], slots: int, sign: int) -> float:
     return sign * float(_market(listings, slots, sign).firm_w.sum(axis=0).min()) / W_PER_KW
 
 
-def power_levels_kw(listings: Sequence[Listing]) -> Vector:
+def power_levels_kw(listings: Sequence[PackedOffer]) -> Vector:
     """Evenly spaced on both sides of zero, within what the pool can give for one slot."""
     down_kw, up_kw = (sustained_kw(listings, 1, sign) for sign in (-1, 1))
     levels_kw = (np.arange(-_LEVELS, _LEVELS) + 0.5) * max(up_kw, -down_kw) / _LEVELS
     return np.asarray(levels_kw[(down_kw <= levels_kw) & (levels_kw <= up_kw)])
 
 
-def surface(job: tuple[Sequence[Listing], Policy]) -> Surface:
+def surface(job: tuple[Sequence[PackedOffer], Policy]) -> Surface:
     listings, policy = job
     levels_kw = power_levels_kw(listings)
     cost, probability = np.full((2, len(levels_kw), len(DURATIONS)), np.nan)
@@ -84,11 +84,11 @@ def examples(members: Sequence[Member], power_kw: float) -> dict[Policy, Example
     return found
 
 
-def _market(listings: Sequence[Listing], slots: int, sign: int) -> Market:
-    return Market(listings, START, np.full(slots, sign))
+def _market(listings: Sequence[PackedOffer], slots: int, sign: int) -> WindowTable:
+    return WindowTable(listings, START, np.full(slots, sign))
 
 
-def _split(market: Market, power_kw: float, policy: Policy) -> Ints:
+def _split(market: WindowTable, power_kw: float, policy: Policy) -> Ints:
     """The pool's first split, within what each home says it can sustain."""
     total_w = np.full(market.firm_w.shape[1], int(abs(power_kw) * W_PER_KW))
     return split_window(total_w, market, Aim(policy), 0 * market.firm_w, market.firm_w)

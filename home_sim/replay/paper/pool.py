@@ -6,19 +6,19 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from edge_agent.planning.bounds import Bounds, flexibility_bounds
-from edge_agent.planning.probability import ErrorCdf
+from edge_agent.flexibility.probability import ErrorCdf
+from edge_agent.flexibility.slot_bounds import Bounds, flexibility_bounds
 from edge_agent.planning.problem import Plan, Problem
-from edge_agent.pool.basis import Basis
-from edge_agent.pool.margins import Margins
+from edge_agent.pool.forecast_risk import Margins
+from edge_agent.pool.offer_inputs import OfferInputs
 from edge_agent.pool.offers import make_offer
-from edge_agent.schedule import Schedule
-from edge_agent.series import Vector
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT
 from home_sim.replay.paper.ruled_bounds import bounds_under_rules
-from pool_broker.headroom import to_w
-from pool_broker.listing import Listing, pack
-from pool_broker.offer_book import MAX_HOME_KW
+from pool_broker.offers.book import MAX_HOME_KW
+from pool_broker.offers.packed_offer import PackedOffer, pack
+from pool_broker.units import to_w
 
 FIRST_SLOT = 40
 """The paper's requests begin at "time 10", which is read as 10:00."""
@@ -33,7 +33,7 @@ class Member:
     plan: Plan
     lifted: Bounds
     ruled: Bounds
-    listing: Listing
+    listing: PackedOffer
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,10 @@ class Range:
 def join_pool(problem: Problem, plan: Plan, error_cdf: ErrorCdf) -> Member:
     """As in the paper, the home offers up to its bounds and keeps no margin."""
     nothing = np.zeros(problem.slots)
-    basis = Basis(Schedule(_MIDNIGHT, problem, plan, ()), Margins(nothing, nothing), error_cdf)
-    offer = make_offer(basis, START - timedelta(minutes=1), lambda: None)
+    inputs = OfferInputs(
+        Schedule(_MIDNIGHT, problem, plan, ()), Margins(nothing, nothing), error_cdf
+    )
+    offer = make_offer(inputs, START - timedelta(minutes=1), lambda: None)
     lifted = flexibility_bounds(problem, plan)
     ruled = bounds_under_rules(problem, plan, lifted)
     return Member(problem, plan, lifted, ruled, pack(offer, to_w(MAX_HOME_KW)))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge_agent.planning.bounds import Bounds
-from edge_agent.planning.highs import PLAN_TOLERANCE, WarmLp
+from edge_agent.flexibility.slot_bounds import Bounds
 from edge_agent.planning.model import build_model
 from edge_agent.planning.problem import Plan, PlanningError, Problem
 from edge_agent.planning.shortfalls import as_achieved
+from edge_agent.planning.solver.highs import PLAN_TOLERANCE, WarmLp
 
 
 def bounds_under_rules(problem: Problem, plan: Plan, lifted: Bounds) -> Bounds:

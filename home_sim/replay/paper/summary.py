@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.series import Vector
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT_HOURS
 from home_sim.replay.paper.days import Day
 from home_sim.replay.paper.measure import Results

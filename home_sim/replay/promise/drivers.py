@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from edge_agent.site import Wallbox
+from edge_agent.site.equipment import Wallbox
 from edge_agent.storage.history import History, PastStay
 from home_sim.scenario import CarStay, Scenario
 

@@ -113,7 +113,7 @@ def _deliver(stage: Stage, request: Request) -> list[float]:
     while (index := (stage.now - request.start) // SLOT) < len(baselines_kw):
         slot = slot_start(stage.now)
         for name, home in stage.homes.items() if index >= 0 else ():
-            ledger = home.agent.strategist.promises.ledger
+            ledger = home.agent.planning.promises.ledger
             if promise := ledger.promises.get(request.request_id):
                 for each, _, baseline_kw in promise.slots():
                     if each == slot:

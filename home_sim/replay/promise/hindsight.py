@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from edge_agent.planning.highs import WarmLp
-from edge_agent.planning.program import Expression, Indices, Program
-from edge_agent.schedule import Schedule
-from edge_agent.series import Vector
+from edge_agent.planning.solver.highs import WarmLp
+from edge_agent.planning.solver.program import Expression, Indices, Program
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
 from home_sim.replay.home import ReplayedHome
 from home_sim.scenario import CarStay, Scenario
@@ -33,13 +33,13 @@ class Start:
 
     @classmethod
     def of(cls, replayed: ReplayedHome) -> Self | None:
-        home, basis = replayed.home, replayed.agent.strategist.dealer.basis
-        if basis is None:
+        home, inputs = replayed.home, replayed.agent.planning.member.inputs
+        if inputs is None:
             return None
         room_kwh = home.wallbox.car.room_kwh if home.wallbox.car else 0.0
         battery, now = home.battery, replayed.clock.now()
         return cls(
-            home.scenario, now, battery.stored_kwh, battery.efficiency, room_kwh, basis.schedule
+            home.scenario, now, battery.stored_kwh, battery.efficiency, room_kwh, inputs.schedule
         )
 
 

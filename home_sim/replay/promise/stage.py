@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from edge_agent.agent.planning_cycle import PlanningCycle
 from edge_agent.pool.link import Outgoing
 from edge_agent.pool.offers import make_offer
-from edge_agent.situation import Situation
-from edge_agent.strategist import Strategist
+from edge_agent.scheduling.situation import Situation
 from flex_protocol.aggregator import Answer, Request
 from flex_protocol.home import Bid, Offer, Presence, Probe, Progress
 from flex_protocol.slots import SLOT, slot_start
@@ -45,14 +45,14 @@ class _Line:
         self._queue.append((self._name, message))
 
 
-def _make_thrifty(strategist: Strategist) -> None:
+def _make_thrifty(planning: PlanningCycle) -> None:
     """No offer of its own accord, and one plan for all the setpoints of one instant."""
 
     def plan(situation: Situation, time_limit_s: float = math.inf) -> None:
-        if strategist.planned_for is not situation:
-            Strategist.plan(strategist, situation, time_limit_s)
+        if planning.planned_for is not situation:
+            PlanningCycle.plan(planning, situation, time_limit_s)
 
-    vars(strategist).update(plan=plan, offer=lambda *_: None)
+    vars(planning).update(plan=plan, offer=lambda *_: None)
 
 
 class Stage:
@@ -68,8 +68,8 @@ class Stage:
             wallbox = {"energy_kwh": usual_energy_kwh(each, start)}
             site = site_for(each, folder / each.name, wallbox=wallbox, **_SETTINGS)
             home = ReplayedHome(each, site, start, _Line(each.name, self._queue), _PLAN_EVERY)
-            tell_past_stays(home.agent.strategist.history, site.wallboxes[0], each, start)
-            _make_thrifty(home.agent.strategist)
+            tell_past_stays(home.agent.planning.history, site.wallboxes[0], each, start)
+            _make_thrifty(home.agent.planning)
             self.homes[each.name] = home
             self.pool.from_home(each.name, Presence(online=True), start)
 
@@ -93,8 +93,8 @@ class Stage:
     def renew_offers(self) -> None:
         self.plan()
         for name, home in self.homes.items():
-            if basis := home.agent.strategist.dealer.basis:
-                self.offers[name] = offer = make_offer(basis, self.now, priced=False)
+            if inputs := home.agent.planning.member.inputs:
+                self.offers[name] = offer = make_offer(inputs, self.now, priced=False)
                 self._offered_until = offer.expires_at
                 self._queue.append((name, offer))
         self._pass_on([])
@@ -105,7 +105,7 @@ class Stage:
         self._pass_on(self.pool.from_aggregator(request, self.now))
         for home in self.homes.values():
             # Its plan must know of the promise, and so must the next offer.
-            home.agent.strategist.planned_for = None
+            home.agent.planning.planned_for = None
         self._offered_until = self.now
         self.plan()
         if (answer := self._answers.get(request.request_id)) and any(answer.available_kw):
@@ -124,7 +124,7 @@ class Stage:
     def _span(self) -> timedelta:
         slot = slot_start(self.now)
         gone = self.now - slot
-        orders = (home.agent.strategist.orders for home in self.homes.values())
+        orders = (home.agent.planning.orders for home in self.homes.values())
         # A promise that is withdrawn must not leave the long steps off the slots' edges.
         if not gone % STEP and not any(slot in each.targets_kw for each in orders):
             return STEP
@@ -134,7 +134,7 @@ class Stage:
         """By what the homes themselves expect for a slot that is not over."""
         gaps_kw: defaultdict[datetime, float] = defaultdict(float)
         for name, home in self.homes.items():
-            for slot, share_kw in home.agent.strategist.promises.ledger.shares_kw().items():
+            for slot, share_kw in home.agent.planning.promises.ledger.shares_kw().items():
                 if slot >= slot_start(self.now):
                     news = self._news.get((name, slot))
                     gaps_kw[slot] += news.expected_kw if news else share_kw

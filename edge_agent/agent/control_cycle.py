@@ -1,0 +1,85 @@
+"""The control cycle: freeze a snapshot, decide, write."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+from edge_agent.control.controller import Controller
+from edge_agent.control.meter_watch import MeterWatch
+from edge_agent.control.slot_meter import SlotMeans, SlotMeter
+from edge_agent.devices.readings import Commands, Plant, Snapshot
+from edge_agent.loads.car.stays import StayTracker
+from edge_agent.operator.limits import Limits, LimitTracker
+from edge_agent.pool.ledger import Ledger
+from edge_agent.scheduling.schedule import Schedule, goal_at
+from edge_agent.scheduling.situation import Situation
+from edge_agent.site.file import Site
+from flex_protocol.slots import slot_start
+from flex_support.clock import Clock
+
+_AT_LIMIT_KW = 0.15
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What the planning thread hands to the control cycle."""
+
+    schedule: Schedule | None = None
+    targets_kw: Mapping[datetime, float] = field(default_factory=dict)
+    """The committed mean grid power, by slot."""
+    ledger: Ledger = field(default_factory=Ledger)
+    """The promises behind those targets."""
+
+
+class ControlCycle:
+    """Never waits: not for the solver, the disk or the network."""
+
+    def __init__(self, site: Site, plant: Plant, clock: Clock) -> None:
+        self._site = site
+        self._plant = plant
+        self._clock = clock
+        self._meter = SlotMeter(site)
+        self.stays = StayTracker(site)
+        self._controller = Controller(site)
+        self._meter_watch = MeterWatch(site.meter.delay_s)
+        self.limits = LimitTracker(site)
+        self.commands = Commands()
+
+    def clock_stepped(self, seconds: float) -> None:
+        """Wall time has jumped, so the running slot and the stays' times mean something else."""
+        self._meter = SlotMeter(self._site)
+        self.stays.shift(timedelta(seconds=seconds))
+
+    def run(self, orders: Orders, is_dated: bool = True) -> tuple[Situation, SlotMeans | None]:
+        snapshot = self._plant.snapshot()
+        now, now_s = self._clock.now(), self._clock.monotonic()
+        if snapshot.grid and self._meter_watch.is_frozen(now_s, snapshot.grid, self._is_steering):
+            snapshot = replace(snapshot, grid=None)
+        limits = self.limits.update(now if is_dated else None, now_s, snapshot.limit_signal)
+        finished = self._meter.add(now, now_s, snapshot, self._pv_is_cut(snapshot, limits))
+        self.stays.update(now, now_s, snapshot, self.commands.wallbox_current_a)
+
+        target_kw = orders.targets_kw.get(slot_start(now))
+        committed_kw = None if target_kw is None else self._meter.grid_kw_to_reach(target_kw, now)
+        stays, phases = self.stays.stays, self._controller.car_phases
+        goal = goal_at(now, self._site, orders.schedule, stays, phases, committed_kw)
+        self.commands = self._controller.decide(now_s, snapshot, goal, limits)
+        self._plant.apply(self.commands)
+        situation = Situation(
+            now, snapshot, stays, limits, phases, committed_kw, self.limits.at, self._meter.metered
+        )
+        return situation, finished
+
+    def _pv_is_cut(self, snapshot: Snapshot, limits: Limits) -> bool:
+        """By our cap or by the inverter's own limiter. The forecast must not learn from it."""
+        if snapshot.known_pv_kw < _AT_LIMIT_KW:
+            return False
+        at_limit = snapshot.grid and snapshot.grid.power_kw < _AT_LIMIT_KW - limits.export_kw
+        return bool(at_limit or self.commands.pv_limit_kw)
+
+    @property
+    def _is_steering(self) -> bool:
+        commands = self.commands
+        return bool(
+            commands.battery or commands.pv_limit_kw or any(commands.wallbox_current_a.values())
+        )

@@ -1,0 +1,1 @@
+"""Records a device's registers, and plays them back."""

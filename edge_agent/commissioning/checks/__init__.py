@@ -1,0 +1,1 @@
+"""Whether the devices are what the site file says, and obey."""

@@ -1,0 +1,1 @@
+"""From a few answers and addresses to a site file."""

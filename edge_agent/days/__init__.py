@@ -1,0 +1,1 @@
+"""Plans one day from a file."""

@@ -1,0 +1,1 @@
+"""The Modbus transport: reads and commands devices as their profiles say."""

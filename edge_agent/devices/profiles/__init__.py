@@ -1,0 +1,1 @@
+"""Device families as validated data. Nothing here opens a connection."""

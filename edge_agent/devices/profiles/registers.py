@@ -1,0 +1,88 @@
+"""Values as register words, and back."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from edge_agent.devices.modbus.link import DeviceError, Table
+
+Value = float | str | None
+DataType = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64", "text"]
+WordOrder = Literal["high-first", "low-first"]
+
+_FORMATS = {
+    "u16": ">H",
+    "i16": ">h",
+    "u32": ">I",
+    "i32": ">i",
+    "u64": ">Q",
+    "i64": ">q",
+    "f32": ">f",
+    "f64": ">d",
+}
+_LARGEST_SCALE_FACTOR = 10
+
+
+def word_count(data_type: DataType, text_registers: int = 1) -> int:
+    return text_registers if data_type == "text" else struct.calcsize(_FORMATS[data_type]) // 2
+
+
+def exponent_of(word: int) -> int | None:
+    """The power of ten in a scale factor register."""
+    exponent = word - 0x10000 if word & 0x8000 else word
+    return exponent if abs(exponent) <= _LARGEST_SCALE_FACTOR else None
+
+
+@dataclass(frozen=True)
+class Register:
+    """One value at a known wire address."""
+
+    address: int
+    type: DataType
+    count: int
+    table: Table = "holding"
+    word_order: WordOrder = "high-first"
+    scale: float = 1
+    scale_factor_address: int | None = None
+    sentinels: tuple[int, ...] = ()
+    """Unsigned bit patterns that mean "not available"."""
+    bits: tuple[int, int] | None = None
+    unit: int | None = None
+    """Set if the value lives at another unit id than its device."""
+
+    def decode(self, words: Sequence[int], exponent: int | None = 0) -> Value:
+        if self.type == "text":
+            return _text(struct.pack(f">{self.count}H", *words))
+        raw = struct.pack(f">{self.count}H", *self._ordered(words))
+        if exponent is None or int.from_bytes(raw) in self.sentinels:
+            return None
+        number: float = struct.unpack(_FORMATS[self.type], raw)[0]
+        if self.bits is not None:
+            lowest, highest = self.bits
+            number = (int(number) % (2 << highest)) >> lowest
+        return _shifted(number, exponent) * self.scale if math.isfinite(number) else None
+
+    def encode(self, value: float, exponent: int = 0) -> tuple[int, ...]:
+        number = _shifted(value / self.scale, -exponent)
+        try:
+            raw = struct.pack(_FORMATS[self.type], number if "f" in self.type else round(number))
+        except (struct.error, OverflowError, ValueError) as error:
+            raise DeviceError(f"{value:g} does not fit register {self.address}") from error
+        return self._ordered(struct.unpack(f">{self.count}H", raw))
+
+    def _ordered(self, words: Sequence[int]) -> tuple[int, ...]:
+        return tuple(words if self.word_order == "high-first" else reversed(words))
+
+
+def _shifted(number: float, exponent: int) -> float:
+    # Dividing gives the nearest float to 4.5, where 45 * 0.1 need not.
+    power = 10.0 ** abs(exponent)
+    return number * power if exponent >= 0 else number / power
+
+
+def _text(raw: bytes) -> str | None:
+    if raw.startswith(b"\xff"):
+        return None
+    return raw.partition(b"\0")[0].decode(errors="replace").strip()

@@ -1,0 +1,1 @@
+"""The PV forecast: its models, their training and their file."""

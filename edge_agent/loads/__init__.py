@@ -1,0 +1,1 @@
+"""What the gateway steers besides PV and the battery: one folder for each kind."""

@@ -1,0 +1,1 @@
+"""Builds a MILP and searches it on HiGHS."""

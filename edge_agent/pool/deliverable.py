@@ -1,0 +1,93 @@
+"""What the home could really deliver in each window, and how far that may fall short.
+
+Each past day's errors are played against the window's power and energy. What the sun takes away
+is shared with the other homes; what load and cars take away is the home's own.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edge_agent.loads.car.outcomes import car_powers_kw
+from edge_agent.planning.site_limits import NO_BATTERY, site_limits
+from edge_agent.pool.forecast_risk import ForecastRisk
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.timeseries.series import Vector
+from flex_protocol.fields import MAX_HOME_KW, REACH_UNIT_KW, TOLERANCE
+from flex_protocol.home import Spread
+
+
+def deliverable_spread(
+    schedule: Schedule, risk: ForecastRisk, sign: int, slots: int, planned_kw: Vector, firsts: slice
+) -> Spread:
+    """`planned_kw` is what the plan's own forecast lets the home sustain, by first slot."""
+    windows = _Windows(schedule, sign, slots)
+    nothing = np.zeros((1, schedule.problem.slots))
+    exact_kw = planned_kw[: len(windows.entry_kwh)]
+    by_power_kw, by_energy_kw = windows.limits_kw(nothing, nothing)
+    battery_kw = np.minimum(by_power_kw, by_energy_kw)[0]
+    # Limits and other promises show in the exact figure alone, and cars only if they stay.
+    beyond_kw = (exact_kw - battery_kw)[None]
+    if sign < 0 and risk.cars:
+        least_kw, mean_kw = car_powers_kw(schedule, risk.cars, slots)
+        with_cars_kw = np.minimum(by_power_kw + least_kw, by_energy_kw + mean_kw)
+        beyond_kw = np.minimum(beyond_kw, with_cars_kw - battery_kw)
+    expected_kw = windows.deliverable_kw(nothing, nothing)[0]
+    by_sun_kw = windows.deliverable_kw(risk.pv_kw, nothing)
+    by_load_kw = windows.deliverable_kw(nothing, risk.load_kw) - expected_kw
+    # Means add up over a pool. Medians would leave out the rare and large errors.
+    likely_kw = by_sun_kw.mean(axis=0) + by_load_kw.mean(axis=0) + beyond_kw.mean(axis=0)
+    shared_kw = _spread_below(by_sun_kw)
+    own_kw = np.hypot(_spread_below(by_load_kw), _spread_below(beyond_kw))
+    # A home that sustains nothing gets no share, and so can neither help nor harm.
+    units = np.rint(np.array([likely_kw, shared_kw, own_kw]).clip(0, MAX_HOME_KW) / REACH_UNIT_KW)
+    likely, shared, own = (units * (exact_kw > 0))[:, firsts].astype(int).tolist()
+    return Spread(likely=likely, shared=shared, own=own)
+
+
+def _spread_below(power_kw: Vector) -> Vector:
+    """The deviation of a symmetric law with the same lower half."""
+    below_kw = (power_kw.mean(axis=0) - power_kw).clip(min=0)
+    return np.asarray(np.sqrt(2 * (below_kw**2).mean(axis=0)))
+
+
+class _Windows:
+    """The battery alone against the baseline, with the cars idle. A column for each window."""
+
+    def __init__(self, schedule: Schedule, sign: int, slots: int) -> None:
+        problem, plan = schedule.problem, schedule.plan
+        battery, limits = problem.battery or NO_BATTERY, site_limits(problem)
+        self._sign, self._slots = sign, slots
+        self._idle_kw = sign * (plan.grid_kw - problem.net_load_kw)
+        self._without_sun_kw = problem.load_kw - plan.grid_kw
+        self._power_kw = limits.discharge_kw if sign > 0 else limits.charge_kw
+        self._efficiency = battery.efficiency**sign
+        lead_h = (problem.hours.cumsum() - problem.hours)[: problem.slots - slots + 1]
+        usable_kwh = battery.capacity_kwh - battery.reserve_kwh
+        stored_kwh = max(battery.start_kwh - battery.reserve_kwh, 0.0)
+        if sign > 0:
+            entry_kwh = stored_kwh + battery.power_kw * battery.efficiency * lead_h
+        else:
+            entry_kwh = usable_kwh - stored_kwh + battery.max_discharge_kw * lead_h
+        self.entry_kwh: Vector = np.minimum(entry_kwh, usable_kwh)
+        self._hours = slots * float(problem.hours[-1])
+
+    def limits_kw(self, pv_kw: Vector, load_kw: Vector) -> tuple[Vector, Vector]:
+        """What the battery's power allows, and what its energy does, for each row of errors."""
+        idle_kw = self._idle_kw + self._sign * (load_kw - pv_kw)
+        stored_kw = self.entry_kwh * self._efficiency / self._hours
+        by_power_kw = self._over(idle_kw + self._power_kw).min(axis=-1)
+        return by_power_kw, self._over(idle_kw).mean(axis=-1) + stored_kw
+
+    def deliverable_kw(self, pv_kw: Vector, load_kw: Vector) -> Vector:
+        by_power_kw, by_energy_kw = self.limits_kw(pv_kw, load_kw)
+        # The pool allows for the tolerance in every slot, but all lacking energy shows in the last.
+        by_energy_kw = by_energy_kw * (1 - TOLERANCE) / (1 - TOLERANCE / self._slots)
+        power_kw: Vector = np.minimum(by_power_kw, by_energy_kw)
+        if self._sign > 0:
+            return power_kw
+        # No cut of PV is sold, but the controller falls back on it.
+        cut_kw = self._over(self._without_sun_kw - load_kw).min(axis=-1)
+        return np.asarray(np.maximum(power_kw, cut_kw))
+
+    def _over(self, power_kw: Vector) -> Vector:
+        return sliding_window_view(power_kw, self._slots, axis=-1)

@@ -1,0 +1,1 @@
+"""Ties the planner to real time and real devices."""

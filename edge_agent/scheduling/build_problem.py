@@ -1,0 +1,95 @@
+"""Puts the home, as it is now, to the planner."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from edge_agent.forecast.forecast import Forecast
+from edge_agent.loads.car.load import as_planned_car
+from edge_agent.planning.problem import Battery, Problem
+from edge_agent.scheduling.situation import Situation
+from edge_agent.site.file import Site
+from edge_agent.tariff.prices import Prices
+from flex_protocol.slots import SLOT, SLOT_HOURS, SLOTS_PER_DAY, slot_start
+
+_SHORTEST_SLOT = timedelta(seconds=30)
+_MAX_SLOTS = 2 * SLOTS_PER_DAY
+
+
+def horizon_slots(site: Site, situation: Situation, targets_kw: Mapping[datetime, float]) -> int:
+    """The running slot and the site's horizon, stretched to each departure and commitment."""
+    start = slot_start(situation.now)
+    ends = [stay.departure for stay in situation.stays.values() if stay.needed_kwh > 0]
+    furthest = max(((end - start) // SLOT for end in (*ends, *targets_kw)), default=0)
+    return min(1 + max(round(site.planning.horizon_h / SLOT_HOURS), furthest), _MAX_SLOTS)
+
+
+def build_problem(
+    site: Site,
+    situation: Situation,
+    forecast: Forecast,
+    prices: Prices,
+    targets_kw: Mapping[datetime, float],
+) -> tuple[Problem, tuple[str, ...]]:
+    """The problem from the running slot on, and the wallbox of each of its cars."""
+    start, count = slot_start(situation.now), len(forecast.pv_kw)
+    hours = np.full(count, SLOT_HOURS)
+    hours[0] = max(start + SLOT - situation.now, _SHORTEST_SLOT) / timedelta(hours=1)
+    committed = {(slot - start) // SLOT: target_kw for slot, target_kw in targets_kw.items()}
+    if situation.committed_grid_kw is not None:
+        committed[0] = situation.committed_grid_kw
+    # A read-only agent plans as if it were in charge, to show what it would do.
+    deaf = frozenset() if site.control.read_only else situation.snapshot.uncontrollable
+    stays = situation.plannable_stays
+    cars = {
+        box.name: as_planned_car(stay, box, site.grid, situation.car_phases[box.name], start, hours)
+        for box in site.wallboxes
+        if (stay := stays.get(box.name)) and stay.wants_energy and box.name not in deaf
+    }
+    limits_at = situation.limits_at or (lambda _: situation.limits)
+    limits = [situation.limits, *(limits_at(start + slot * SLOT) for slot in range(1, count))]
+    fuses_kw = site.grid.fuse_limit_a * site.grid.phases * site.grid.voltage_v / 1000
+    dimmed_kw = [math.inf if each.dimmed_kw is None else each.dimmed_kw for each in limits]
+    # An inverter that takes no limit from us still keeps a feed-in cap by itself.
+    obeys = not any(inverter.name in deaf for inverter in site.inverters)
+    pays_to_cut = min(prices.buy.min(), prices.sell.min()) < 0
+    reading = situation.snapshot.battery
+    problem = Problem(
+        hours=hours,
+        pv_kw=forecast.pv_kw,
+        load_kw=forecast.load_kw,
+        buy_price=prices.buy,
+        import_kw=np.minimum([each.import_kw for each in limits], fuses_kw),
+        export_kw=np.array([each.export_kw for each in limits], dtype=np.float64),
+        battery=planned_battery(site, reading.soc_pct) if reading else None,
+        cars=tuple(cars.values()),
+        committed_grid_kw={slot: kw for slot, kw in committed.items() if 0 <= slot < count},
+        sell_price=prices.sell,
+        curtailment=obeys or not pays_to_cut,
+        dimmed_kw=np.array(dimmed_kw) if min(dimmed_kw) < math.inf else None,
+        always_shave_peaks=False,
+    )
+    return problem, tuple(cars)
+
+
+def planned_battery(site: Site, soc_pct: float) -> Battery | None:
+    battery, hybrid = site.battery, site.hybrid
+    if battery is None:
+        return None
+    kwh_per_pct = battery.capacity_kwh / 100
+    peak_kw = sum(inverter.peak_kw for inverter in site.inverters)
+    return Battery(
+        power_kw=battery.power_kw,
+        capacity_kwh=battery.capacity_kwh,
+        efficiency=battery.efficiency,
+        initial_kwh=soc_pct * kwh_per_pct,
+        grid_charging=battery.grid_charging,
+        grid_discharging=battery.grid_discharging,
+        discharge_kw=battery.discharge_kw,
+        reserve_kwh=battery.reserve_pct * kwh_per_pct,
+        wear_cost=battery.wear_cost,
+        inverter_kw=hybrid.ac_kw if hybrid else None,
+        hybrid_pv_share=hybrid.peak_kw / peak_kw if hybrid else 1.0,
+    )

@@ -1,0 +1,1 @@
+"""The running process. This file imports nothing, since `memory` must act before NumPy loads."""

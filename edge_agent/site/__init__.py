@@ -1,0 +1,1 @@
+"""The site file: all that an installer says about one home."""

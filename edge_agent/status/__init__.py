@@ -1,0 +1,1 @@
+"""What the agent says about itself, to `status`, the page and the metrics."""

@@ -1,0 +1,1 @@
+"""What a household reads: keys with values, and one catalogue for each language."""

@@ -1,0 +1,82 @@
+"""Keeps the import paths of earlier releases working, from a package's tables in `_moved.py`.
+
+`MODULES` maps an old module to today's. `NAMES` is by today's module, and maps a name that it no
+longer has to its place; `Class.member` maps to another attribute of the same object.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import find_spec
+from operator import attrgetter
+from types import CodeType, ModuleType
+
+_Names = Mapping[str, str]
+
+
+def serve_moved(package: str, modules: _Names, names: Mapping[str, _Names]) -> None:
+    """Paths in the tables are relative to the package. Nothing is imported unasked."""
+    sys.meta_path.insert(0, _Finder(package, modules, names))
+
+
+class _Finder(MetaPathFinder):
+    def __init__(self, package: str, modules: _Names, names: Mapping[str, _Names]) -> None:
+        self._package = package
+        self._modules = {f"{package}.{old}": f"{package}.{new}" for old, new in modules.items()}
+        self._names = {f"{package}.{module}": moved for module, moved in names.items()}
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name in self._modules:
+            return ModuleSpec(name, _Alias(self._modules[name]))
+        if name not in self._names:
+            return None
+        if (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _WithOldNames(name, spec.origin, self._package, self._names[name])
+        return spec
+
+
+class _Alias(Loader):
+    """The old path gives the very module of today, so patches and pickles reach it."""
+
+    def __init__(self, new: str) -> None:
+        self._new = new
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(self._new)
+
+    def get_code(self, _: str) -> CodeType | None:
+        """For `python -m`."""
+        loader = (spec := find_spec(self._new)) and spec.loader
+        return loader.get_code(self._new) if isinstance(loader, SourceFileLoader) else None
+
+
+class _WithOldNames(SourceFileLoader):
+    def __init__(self, name: str, path: str, package: str, moved: _Names) -> None:
+        super().__init__(name, path)
+        self._package = package
+        self._moved = moved
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = self._look_up
+        for old, new in self._moved.items():
+            owner, _, member = old.rpartition(".")
+            if owner:
+                alias = property(attrgetter(new), partial(_assign, new))
+                setattr(getattr(module, owner), member, alias)
+
+    def _look_up(self, name: str) -> object:
+        if name not in self._moved:
+            raise AttributeError(f"module '{self.name}' has no attribute '{name}'")
+        module, _, new = self._moved[name].rpartition(".")
+        return getattr(import_module(f"{self._package}.{module}"), new)
+
+
+def _assign(path: str, instance: object, value: object) -> None:
+    owner, _, name = path.rpartition(".")
+    setattr(attrgetter(owner)(instance) if owner else instance, name, value)

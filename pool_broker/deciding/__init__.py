@@ -1,0 +1,1 @@
+"""Takes a request from its arrival to its answer."""

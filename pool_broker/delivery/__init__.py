@@ -1,0 +1,1 @@
+"""Watches an accepted request, mends it and settles it."""

@@ -1,0 +1,1 @@
+"""What the homes offer, and what is left of it."""

@@ -1,0 +1,1 @@
+"""What the pool remembers and what it sends."""

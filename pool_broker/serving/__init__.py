@@ -1,0 +1,1 @@
+"""Connects the pool to MQTT and to the real clock."""

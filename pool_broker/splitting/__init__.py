@@ -1,0 +1,1 @@
+"""Divides a request among the homes. Everything here is a function of values."""
