@@ -17,6 +17,7 @@ from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Site
 from edge_agent.status.report import faults, report_status
 from edge_agent.status.savings import recent_savings
+from edge_agent.texts.text import best_language, catalogue, worded
 from edge_agent.web.charts import chart_series
 from edge_agent.web.metrics import gauges
 from edge_agent.web.outlook import Outlook
@@ -27,6 +28,7 @@ from flex_support.web.settings import WebSettings
 log = logging.getLogger(__name__)
 
 _FOLLOW_EVERY_S = 5.0
+_STATIC = Path(__file__).with_name("static")
 
 
 class Page:
@@ -43,14 +45,15 @@ class Page:
         settings: WebSettings,
     ) -> None:
         # Only here, so that an agent without its page does not load the libraries.
-        from flex_support.web.app import App
+        from flex_support.web.app import App, accepted_languages
         from flex_support.web.server import WebServer
 
         self._site, self._agent, self._clock, self._link = site, agent, clock, link
         self._status = partial(report_status, site, agent, plant, link, feeds, clock)
         self._savings: tuple[object, dict[str, Any]] | None = None
         self.outlook = Outlook(agent)
-        app = App(Path(__file__).with_name("static"))
+        app = App(_STATIC, lambda reply: worded(reply, best_language(accepted_languages())))
+        app.get("/api/texts", lambda: catalogue(best_language(accepted_languages())))
         app.get("/api/state", self._state)
         app.get("/api/charts", self._charts)
         app.post("/api/car", self._wish)

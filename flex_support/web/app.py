@@ -26,9 +26,13 @@ _TYPES = {
 
 
 class App:
-    """Serves `folder`'s index.html at /, its other files at /static/, and the kit's at /kit/."""
+    """Serves `folder`'s index.html at /, its other files at /static/, and the kit's at /kit/.
 
-    def __init__(self, folder: Path) -> None:
+    `word` may put each reply of `get` and `post`, and each InputError, in the reader's language.
+    """
+
+    def __init__(self, folder: Path, word: Callable[[object], object] = lambda same: same) -> None:
+        self._word = word
         self._bottle = bottle.Bottle()
         self._bottle.default_error_handler = _explain
         self.wsgi: WSGIApplication = self._bottle
@@ -40,11 +44,11 @@ class App:
 
     def get(self, path: str, read: Callable[[], object]) -> None:
         """Replies with JSON. Times become ISO 8601."""
-        self._route("GET", path, lambda: _json(read()))
+        self._route("GET", path, lambda: _json(self._word(read())))
 
     def post(self, path: str, change: Callable[[dict[str, object]], object]) -> None:
         """`change` gets the JSON object sent. Its InputError becomes a 400 with that text."""
-        self._route("POST", path, lambda: _json(change(_body())))
+        self._route("POST", path, lambda: _json(self._word(change(_body()))))
 
     def health(self, read: Callable[[], tuple[bool, Mapping[str, object]]]) -> None:
         """`read` says whether all is well (200, else 503), and gives the details."""
@@ -63,12 +67,17 @@ class App:
             try:
                 return reply()
             except InputError as error:
-                return _json({"error": str(error)}, 400)
+                return _json({"error": str(self._word(error))}, 400)
             except Exception:
                 log.exception("the page could not answer %s %s", method, path)
                 return _json({"error": "an internal fault; the log has the details"}, 500)
 
         self._bottle.route(path, method, handle)
+
+
+def accepted_languages() -> str:
+    """The Accept-Language of the request that this thread is answering."""
+    return str(bottle.request.environ.get("HTTP_ACCEPT_LANGUAGE", ""))
 
 
 def _body() -> dict[str, object]:
