@@ -1,9 +1,0 @@
-import pytest
-
-from tests.edge.secured import Secured
-
-
-@pytest.fixture
-def secured(tmp_path):
-    with Secured(tmp_path / "the set-up") as broker:
-        yield broker

@@ -1,0 +1,156 @@
+import json
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+import firmware_profiles
+from edge_agent.conformance.subject import Setup
+from edge_agent.conformance.suite import run_suite
+from edge_agent.devices.profiles.catalogue import Catalogue, shipped_profiles
+from edge_agent.site.address import DeviceAddress
+from edge_agent.timeseries.series import Series
+from flex_support.clock import VirtualClock
+from home_sim.families.catalogue import INVERTERS, METERS
+from home_sim.physics import SimulatedHome
+from home_sim.scenario import CarStay, Scenario
+from home_sim.serving import serve_home
+from home_sim.setup import Setup as Equipment
+from tests.edge_agent.devices.bench import eventually
+
+START = datetime(2025, 5, 14, tzinfo=UTC)
+SHIPPED = [(name, role) for name, profile in shipped_profiles().items() for role in profile.roles]
+CONTROL_CHECKS = ["obeys", "holds", "silence", "resumes", "release"]
+
+
+def home_for(role):
+    """A steady home. An inverter's limit shows in its PV only once the battery is full."""
+    scenario = Scenario(
+        name="bench",
+        label="synthetic",
+        timezone=ZoneInfo("UTC"),
+        latitude=48.0,
+        longitude=10.0,
+        pv_peak_kw=10.0,
+        battery_kwh=10.0,
+        battery_kw=5.0,
+        pv_kw=Series(START, np.full(96, 10.0 if role == "inverter" else 0.0)),
+        load_kw=Series(START, np.zeros(96)),
+        weather={},
+        car_stays=(CarStay(START, START + timedelta(hours=9), 60),) if role == "wallbox" else (),
+        day=START,
+    )
+    home = SimulatedHome(scenario, START, 100 if role == "inverter" else 50)
+    home.extra_load_kw = 7.0 if role == "meter" else 2.0
+    return home
+
+
+def equipment_for(name, role):
+    if role == "wallbox":
+        return Equipment(wallboxes=(name,), transport="rtu" if name == "heidelberg" else "tcp")
+    if name in METERS:
+        return Equipment(meter=name, transport="rtu+tcp" if "eastron" in name else "tcp")
+    return Equipment(inverter=name if name in INVERTERS else "sunspec-inverter")
+
+
+class Bench:
+    def __init__(self, stack, name, role):
+        self.name, self.role = name, role
+        self.home, self.clock = home_for(role), VirtualClock(START)
+        served = stack.enter_context(serve_home(self.home, setup=equipment_for(name, role)))
+        self.endpoint = served.endpoints["pv" if role == "inverter" else role]
+        self.wait(10)
+
+    def wait(self, seconds):
+        self.home.step(seconds)
+        self.clock.advance(seconds)
+
+    def run(self, profiles=None, control=True):
+        profile = (profiles or shipped_profiles())[self.name]
+        address, scenario = DeviceAddress(self.endpoint.address), self.home.scenario
+        rated_kw = scenario.inverter_kw if self.role == "inverter" else scenario.battery_kw
+        setup = Setup(profile, self.role, address, self.endpoint.unit, rated_kw=rated_kw)
+        findings = []
+        run_suite(setup, self.clock, self.wait, findings.append, control=control)
+        return findings
+
+    def command_line(self, *flags):
+        place = ["--profile", self.name, "--address", self.endpoint.address]
+        return [sys.executable, "-m", "edge_agent", "conformance", *place, *flags]
+
+
+@pytest.fixture
+def bench():
+    with ExitStack() as stack:
+        yield lambda name, role: Bench(stack, name, role)
+
+
+@pytest.mark.parametrize(("name", "role"), SHIPPED)
+def test_every_shipped_profile_conforms(name, role, bench):
+    findings = bench(name, role).run()
+    assert [each for each in findings if each.verdict != "pass"] == []
+    controls = CONTROL_CHECKS if shipped_profiles()[name].roles[role].control else []
+    assert [each.check for each in findings] == ["plausible", "repeatable", *controls]
+
+
+@pytest.mark.parametrize(
+    ("name", "role", "right", "wrong", "check"),
+    [
+        ("eastron-sdm630", "meter", 'power_w = "total_w"', 'power_w = "-total_w"', "plausible"),
+        ("go-e", "wallbox", "scale = 0.01", "scale = 0.1", "plausible"),
+        ("keba-p30", "wallbox", '5004, type = "u16", scale = 0.001', '5004, type = "u16"', "obeys"),
+        ("alfen-eve", "wallbox", 'timeout_s = "valid_for_s"', "timeout_s = 600", "holds"),
+        ("keba-p30", "wallbox", "value = 60,", "value = 0,", "silence"),
+        (
+            "go-e",
+            "wallbox",
+            '"saved.limit_a" }',
+            '"saved.limit_a", when.force.below = 0 }',
+            "release",
+        ),
+    ],
+)
+def test_a_wrong_profile_fails(name, role, right, wrong, check, bench, tmp_path):
+    text = (Path(firmware_profiles.__file__).parent / f"{name}.toml").read_text()
+    assert right in text
+    (tmp_path / f"{name}.toml").write_text(text.replace(right, wrong))
+    findings = bench(name, role).run(Catalogue(tmp_path))
+    assert [each.check for each in findings if each.verdict == "fail"][:1] == [check]
+
+
+def test_nothing_is_written_without_control(bench):
+    box = bench("heidelberg", "wallbox")
+    assert [each.verdict for each in box.run(control=False)] == ["pass", "pass", "skip"]
+    assert box.endpoint.device.changed_settings == {}
+
+
+def test_ctrl_c_releases(bench):
+    box = bench("go-e", "wallbox")
+    device = box.endpoint.device
+    with subprocess.Popen(box.command_line("--control"), stdout=subprocess.PIPE) as program:
+        assert program.stdout.readline().startswith(b"pass wallbox  plausible")
+        assert program.stdout.readline().startswith(b"pass wallbox  repeatable")
+        eventually(lambda: device.is_forced)
+        program.send_signal(signal.SIGINT)
+        assert program.wait(30) == 130
+    assert (device.is_forced, device.changed_settings) == (False, {})
+
+
+def test_json_and_bad_flags(bench):
+    box = bench("go-e", "wallbox")
+
+    def run(*flags):
+        return subprocess.run(box.command_line(*flags), capture_output=True, text=True, timeout=60)
+
+    for flag, value in [("--role", "meter"), ("--unit", "256"), ("--address", "garage")]:
+        refused = run(flag, value, "--json")
+        assert (refused.returncode, refused.stdout) == (2, "")
+        assert refused.stderr.startswith(f"edge-agent: {flag}: ")
+    wrong = run("--profile", "abb-terra-ac", "--json")
+    assert (wrong.returncode, json.loads(wrong.stdout)["passed"]) == (1, False)
