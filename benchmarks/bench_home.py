@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.agent.control_cycle import ControlCycle, Orders
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
 from edge_agent.site.file import Site
 from edge_agent.timeseries.series import Series
 from flex_support.clock import VirtualClock
@@ -75,7 +75,7 @@ class BenchHome(ExitStack):
         self.callback(self.kill)
 
     def start(self) -> None:
-        self._plant = ModbusPlant(self.site, self.clock, background=False, timeout_s=_TIMEOUT_S)
+        self._plant = open_plant(self.site, self.clock, background=False, timeout_s=_TIMEOUT_S)
         self.cycle = ControlCycle(self.site, self._plant, self.clock)
         self.is_dead = False
 

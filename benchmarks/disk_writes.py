@@ -17,7 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from edge_agent.agent.agent import Agent
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.site.file import load_site
 from edge_agent.timeseries.series import Series
@@ -76,7 +76,7 @@ def measure(folder: Path) -> dict[str, float]:
         served = stack.enter_context(serve_home(home))
         (folder / "site.toml").write_text(served.site_file("mqtt://127.0.0.1:1"))
         site = load_site(folder / "site.toml")
-        plant = stack.enter_context(closing(ModbusPlant(site, clock, background=False)))
+        plant = stack.enter_context(closing(open_plant(site, clock, background=False)))
         agent = stack.enter_context(closing(Agent(site, plant, clock, None)))
         measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
         past = {name: each.window(each.start, scenario.day) for name, each in measured.items()}

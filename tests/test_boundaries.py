@@ -31,6 +31,7 @@ LAYERS = {
     "edge_agent.devices": """
         joined
         modbus > profiles
+        limits
         readings | problems
     """,
     "pool_broker": """

@@ -35,14 +35,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _release(site: "Site") -> tuple[list[str], dict[str, str]]:
+    from edge_agent.devices.joined import open_plant
     from edge_agent.devices.modbus.owner_settings import still_held
-    from edge_agent.devices.modbus.plant import ModbusPlant
     from flex_support.clock import SystemClock
 
     on_record = still_held(site.home.state_dir)
     if not on_record:
         return [], {}
-    with closing(ModbusPlant(site, SystemClock(), background=False)) as plant:
+    with closing(open_plant(site, SystemClock(), background=False)) as plant:
         held = set(plant.held)
         plant.release()
         released, health = held - set(plant.held), plant.health()

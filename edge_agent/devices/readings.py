@@ -133,7 +133,11 @@ class Health:
 
 
 class Plant(Protocol):
-    """All of a home's devices."""
+    """All of a home's devices, or those of one transport."""
+
+    @property
+    def held(self) -> list[str]:
+        """The devices that have been taken over, in this run or an earlier one."""
 
     def snapshot(self) -> Snapshot: ...
 
@@ -143,3 +147,6 @@ class Plant(Protocol):
 
     def release(self) -> None:
         """Hand every device back to its own logic, and return when that is done."""
+
+    def close(self) -> None:
+        """Stop all traffic. This does not release."""

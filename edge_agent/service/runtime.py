@@ -8,7 +8,8 @@ from pathlib import Path
 
 from edge_agent.agent.agent import Agent
 from edge_agent.agent.clock_watch import EARLIEST_LIVE, ClockWatch, kernel_is_synchronised
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
+from edge_agent.devices.readings import Plant
 from edge_agent.feeds.service import Feeds
 from edge_agent.home_assistant.bridge import Bridge
 from edge_agent.home_assistant.home_broker import Handler, HomeBrokerLink
@@ -43,7 +44,7 @@ _Observer = Callable[[], object]
 def run_until(stop: threading.Event, site: Site, site_path: Path) -> bool:
     """However this ends, the devices are handed back first. False if a thread has hung."""
     clock = SystemClock()
-    with closing(ModbusPlant(site, clock)) as plant:
+    with closing(open_plant(site, clock)) as plant:
         services = ExitStack()
         try:
             agent, observers = _start(services, site, site_path, plant, clock)
@@ -60,7 +61,7 @@ def run_until(stop: threading.Event, site: Site, site_path: Path) -> bool:
 
 
 def _start(
-    services: ExitStack, site: Site, site_path: Path, plant: ModbusPlant, clock: Clock
+    services: ExitStack, site: Site, site_path: Path, plant: Plant, clock: Clock
 ) -> tuple[Agent, list[_Observer]]:
     link = PoolLink(site.pool, site.home.id, site.feeds_from("pool")) if site.pool else None
     clock_watch = ClockWatch(clock, EARLIEST_LIVE, kernel_is_synchronised)
@@ -99,7 +100,7 @@ def _start(
 
 
 def _link_home(
-    services: ExitStack, site: Site, agent: Agent, plant: ModbusPlant, feeds: Feeds, clock: Clock
+    services: ExitStack, site: Site, agent: Agent, plant: Plant, feeds: Feeds, clock: Clock
 ) -> list[_Observer]:
     if site.mqtt is None or agent.operator_orders is None:
         return []
@@ -120,7 +121,7 @@ def _link_home(
     return [bridge.after_cycle]
 
 
-def _await_first_reading(plant: ModbusPlant, clock: Clock, stop: threading.Event) -> None:
+def _await_first_reading(plant: Plant, clock: Clock, stop: threading.Event) -> None:
     deadline_s = clock.monotonic() + _FIRST_READING_WAIT_S
     while not stop.wait(0.2) and plant.snapshot().grid is None and clock.monotonic() < deadline_s:
         pass

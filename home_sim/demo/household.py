@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from edge_agent.agent.agent import Agent
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Control, Pool, load_site
@@ -34,7 +34,7 @@ class Household:
         site = load_site(site_path).model_copy(
             update={"pool": pool, "control": Control(cycle_s=CYCLE_S)}
         )
-        plant = ModbusPlant(site, clock, background=False)
+        plant = open_plant(site, clock, background=False)
         cleanup.callback(plant.close)
         cleanup.callback(plant.release)
         link = PoolLink(pool, site.home.id)

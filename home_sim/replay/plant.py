@@ -23,6 +23,8 @@ class DirectPlant:
         self._home = home
         self._site = site
         self._clock = clock
+        self.held: list[str] = []
+        """Stays empty: these devices keep no settings of their owner's to hand back."""
         self._wallboxes = {
             entry.name: box for entry, box in zip(site.wallboxes, home.wallboxes, strict=True)
         }
@@ -53,3 +55,6 @@ class DirectPlant:
 
     def release(self) -> None:
         self.apply(Commands())
+
+    def close(self) -> None:
+        """There is no connection."""

@@ -13,11 +13,11 @@ from edge_agent.commissioning.checks.median_snapshot import median_snapshot
 from edge_agent.commissioning.checks.scales import judge_scales
 from edge_agent.commissioning.setup.detect_roles import in_words
 from edge_agent.commissioning.setup.questions import tell
+from edge_agent.devices.joined import open_plant
 from edge_agent.devices.modbus.entries import entries_of
-from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.profiles.catalogue import profiles_with
 from edge_agent.devices.profiles.roles import Reading
-from edge_agent.devices.readings import PlugState, Snapshot, WallboxReading
+from edge_agent.devices.readings import Plant, PlugState, Snapshot, WallboxReading
 from edge_agent.site.file import Site
 from flex_support.clock import Clock
 
@@ -64,10 +64,10 @@ def _answering(site: Site, inspections: Mapping[str, Inspection]) -> Site:
     return site.model_copy(update=devices)
 
 
-def _plant(site: Site, clock: Clock, *, read_only: bool) -> closing[ModbusPlant]:
+def _plant(site: Site, clock: Clock, *, read_only: bool) -> closing[Plant]:
     control = site.control.model_copy(update={"read_only": read_only})
     return closing(
-        ModbusPlant(site.model_copy(update={"control": control}), clock, background=False)
+        open_plant(site.model_copy(update={"control": control}), clock, background=False)
     )
 
 

@@ -1,61 +1,31 @@
-"""The controller's commands as profile inputs, kept inside what the site file allows."""
+"""The controller's commands as the inputs of each device's profile."""
 
-import math
-
+from edge_agent.devices.limits import within_limits
 from edge_agent.devices.profiles.control_spec import Command
-from edge_agent.devices.readings import BatteryWindow, Commands
-from edge_agent.site.equipment import BatterySettings, Wallbox
+from edge_agent.devices.readings import Commands
 from edge_agent.site.file import Site
 
 BATTERY = "battery"
-_ROUNDING_A = 1e-6
 
 
 def orders_by_device(commands: Commands, site: Site) -> dict[str, Command]:
-    """A command that is not a number is dropped, which leaves the device to its own logic."""
-    orders: dict[str, Command] = {}
-    window = commands.battery
-    if site.battery and window and not (math.isnan(window.min_kw) or math.isnan(window.max_kw)):
-        orders[BATTERY] = _window(window, site.battery)
-    for wallbox in site.wallboxes:
-        if not math.isnan(current_a := commands.wallbox_current_a.get(wallbox.name, math.nan)):
-            order = {"command.current_a": _allowed_current_a(current_a, wallbox)}
-            phases = commands.wallbox_phases.get(wallbox.name)
-            if wallbox.phase_switching and phases in (1, 3):
-                order["command.phases"] = phases
-            orders[wallbox.name] = order
+    # Programs also use `ModbusPlant` without the join. Limiting twice changes nothing.
+    commands = within_limits(commands, site)
+    values: dict[str, Command] = {}
+    if window := commands.battery:
+        values[BATTERY] = _in_watts(
+            grid=window.grid_kw, min=window.min_kw, max=window.max_kw, power=window.setpoint_kw
+        )
+    for name, current_a in commands.wallbox_current_a.items():
+        values[name] = {"command.current_a": current_a}
+    for name, phases in commands.wallbox_phases.items():
+        values[name] = {**values[name], "command.phases": phases}
     for inverter in site.inverters:
-        limits_kw = {
-            "command.limit_w": commands.pv_limit_kw.get(inverter.name),
-            "command.export_limit_w": commands.export_limit_kw,
-        }
-        if limits_w := {
-            name: 1000 * max(limit_kw, 0)
-            for name, limit_kw in limits_kw.items()
-            if limit_kw is not None and math.isfinite(limit_kw)
-        }:
-            orders[inverter.name] = limits_w
-    return orders
+        limit_kw = commands.pv_limit_kw.get(inverter.name)
+        if limits := _in_watts(limit=limit_kw, export_limit=commands.export_limit_kw):
+            values[inverter.name] = limits
+    return values
 
 
-def _window(window: BatteryWindow, battery: BatterySettings) -> Command:
-    discharge_kw = battery.discharge_kw or battery.power_kw
-    # Of crossed edges the upper one wins, since it is the one that guards the main fuse.
-    max_kw = min(max(window.max_kw, -discharge_kw), battery.power_kw)
-    min_kw = min(max(window.min_kw, -discharge_kw), max_kw)
-    wanted_kw = window.setpoint_kw
-    if wanted_kw is None or math.isnan(wanted_kw):
-        wanted_kw = 0.0
-    grid = {} if window.grid_kw is None else {"command.grid_w": 1000 * window.grid_kw}
-    return {
-        **grid,
-        "command.min_w": 1000 * min_kw,
-        "command.max_w": 1000 * max_kw,
-        "command.power_w": 1000 * min(max(wanted_kw, min_kw), max_kw),
-    }
-
-
-def _allowed_current_a(current_a: float, wallbox: Wallbox) -> float:
-    if current_a < wallbox.min_current_a - _ROUNDING_A:
-        return 0.0
-    return min(max(current_a, wallbox.min_current_a), wallbox.max_current_a)
+def _in_watts(**powers_kw: float | None) -> Command:
+    return {f"command.{name}_w": 1000 * kw for name, kw in powers_kw.items() if kw is not None}

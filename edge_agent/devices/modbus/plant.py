@@ -76,7 +76,6 @@ class ModbusPlant:
 
     @property
     def held(self) -> list[str]:
-        """The devices that have been taken over, in this run or an earlier one."""
         return [name for name, device in self._devices.items() if device.in_control]
 
     def snapshot(self) -> Snapshot:
@@ -134,7 +133,6 @@ class ModbusPlant:
             _log.warning("%s: not handed back; its settings stay saved for the next try", name)
 
     def close(self) -> None:
-        """Stop all traffic. This does not release."""
         workers, self._workers, self._inline_units = self._workers, [], []
         self._orders = ({}, -math.inf)
         for worker in workers:
