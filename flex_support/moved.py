@@ -32,7 +32,7 @@ class _Finder(MetaPathFinder):
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         if name in self._modules:
-            return ModuleSpec(name, _Alias(self._modules[name]))
+            return ModuleSpec(name, _Alias(self._modules[name]), origin=self._modules[name])
         if name not in self._names:
             return None
         if (spec := PathFinder.find_spec(name, path)) and spec.origin:
@@ -58,23 +58,48 @@ class _Alias(Loader):
 class _WithOldNames(SourceFileLoader):
     def __init__(self, name: str, path: str, package: str, moved: _Names) -> None:
         super().__init__(name, path)
-        self._package = package
-        self._moved = moved
+        self._places = {old: f"{package}.{new}" for old, new in moved.items() if "." not in old}
+        self._members = {old: new for old, new in moved.items() if "." in old}
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        vars(module)["__getattr__"] = self._look_up
-        for old, new in self._moved.items():
+        if "__all__" in vars(module):
+            vars(module)["__all__"] = [*module.__all__, *self._places]
+        module.__class__ = _forwarding_to(self._places)
+        for old, new in self._members.items():
             owner, _, member = old.rpartition(".")
-            if owner:
-                alias = property(attrgetter(new), partial(_assign, new))
-                setattr(getattr(module, owner), member, alias)
+            alias = property(attrgetter(new), partial(_assign, new))
+            setattr(getattr(module, owner), member, alias)
 
-    def _look_up(self, name: str) -> object:
-        if name not in self._moved:
-            raise AttributeError(f"module '{self.name}' has no attribute '{name}'")
-        module, _, new = self._moved[name].rpartition(".")
-        return getattr(import_module(f"{self._package}.{module}"), new)
+
+def _forwarding_to(places: _Names) -> type[ModuleType]:
+    """Writes are passed on too, or a patch of an old name would silently do nothing."""
+
+    def place(name: str) -> tuple[ModuleType, str]:
+        module, _, new = places[name].rpartition(".")
+        return import_module(module), new
+
+    class Forwarding(ModuleType):
+        def __getattr__(self, name: str) -> object:
+            if name in places:
+                return getattr(*place(name))
+            if name == "__all__":  # `import *` would otherwise see today's names alone
+                return [each for each in (*vars(self), *places) if not each.startswith("_")]
+            raise AttributeError(f"module '{self.__name__}' has no attribute '{name}'")
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if name in places:
+                setattr(*place(name), value)
+            else:
+                super().__setattr__(name, value)
+
+        def __delattr__(self, name: str) -> None:
+            if name in places:
+                delattr(*place(name))
+            else:
+                super().__delattr__(name)
+
+    return Forwarding
 
 
 def _assign(path: str, instance: object, value: object) -> None:

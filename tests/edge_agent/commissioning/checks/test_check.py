@@ -145,5 +145,5 @@ def test_the_command_refuses_beside_an_agent_and_exits_1_on_a_fault(make_cellar,
 
 
 def test_a_meter_without_phase_currents_is_a_warning(make_cellar, monkeypatch):
-    monkeypatch.setattr("edge_agent.devices.roles.MeterRole._currents_a", lambda *_: None)
+    monkeypatch.setattr("edge_agent.devices.profiles.roles.MeterRole._currents_a", lambda *_: None)
     assert "no current per phase" in said(check(make_cellar()), "warning")["meter phase"].text
