@@ -1,5 +1,6 @@
 // The last twelve hours as recorded, and the coming day as planned.
 import { timeChart } from "../kit/chart.js";
+import { word } from "../kit/words.js";
 import { COLOURS } from "./flows.js";
 import { $ } from "./text.js";
 
@@ -20,28 +21,28 @@ export function showCharts({ start, measured, forecast, plan, pool, band_level }
 
   const area = (label, colour, values) => values && series(label, colour, values.map(() => 0), values);
   const pastThenPlan = (key) => measured[key].map((value, slot) => value ?? plan[key]?.[slot]);
-  draw("#plan-chart", "Power, measured until now and planned from then on", "kW", [
-    equipment.wallboxes.length > 0 && area("Car", COLOURS.ev, pastThenPlan("ev")),
-    equipment.battery && area("Battery (+ charging)", COLOURS.battery, pastThenPlan("battery")),
-    series("Grid (+ buying)", COLOURS.grid, pastThenPlan("grid")),
+  draw("#plan-chart", word("page.plan_chart"), "kW", [
+    equipment.wallboxes.length > 0 && area(word("page.car"), COLOURS.ev, pastThenPlan("ev")),
+    equipment.battery && area(word("page.battery_power"), COLOURS.battery, pastThenPlan("battery")),
+    series(word("page.grid_power"), COLOURS.grid, pastThenPlan("grid")),
   ], 220);
   const varies = new Set(plan.price?.filter(Number.isFinite)).size > 1;
   $("#price-chart").hidden = !varies;
-  if (varies) draw("#price-chart", "Buying price", "per kWh", [series("Buying price", "grey", plan.price)], 110);
+  if (varies) draw("#price-chart", word("page.price"), word("page.per_kwh"), [series(word("page.price"), "grey", plan.price)], 110);
 
-  for (const [key, title] of [["pv", "Solar power"], ["load", "The house's use"]]) {
+  for (const [key, title] of [["pv", "page.solar_chart"], ["load", "page.house_chart"]]) {
     if (key === "pv" && !equipment.pv) continue;
-    draw(`#${key}-chart`, `${title}, forecast and measured`, "kW", [
-      smooth(series(`Likely range (${100 * band_level} %)`, COLOURS[key], forecast[`${key}_low`], forecast[`${key}_high`])),
-      { ...smooth(series("Forecast", "grey", forecast[key])), dashed: true },
-      smooth(series("Measured", COLOURS[key], measured[key])),
+    draw(`#${key}-chart`, word(title), "kW", [
+      smooth(series(word("page.likely_range", { percent: 100 * band_level }), COLOURS[key], forecast[`${key}_low`], forecast[`${key}_high`])),
+      { ...smooth(series(word("page.forecast"), "grey", forecast[key])), dashed: true },
+      smooth(series(word("page.measured"), COLOURS[key], measured[key])),
     ]);
   }
   if (state.pool) {
-    draw("#pool-chart", "Flexibility on offer, and promises", "kW", [
-      area("Could draw less", "green", pool.up),
-      area("Could draw more", "blue", pool.down?.map((value) => value && -value)),
-      series("Promised", "red", pool.promised),
+    draw("#pool-chart", word("page.pool_chart"), "kW", [
+      area(word("page.could_draw_less"), "green", pool.up),
+      area(word("page.could_draw_more"), "blue", pool.down?.map((value) => value && -value)),
+      series(word("page.promised"), "red", pool.promised),
     ]);
   }
 }

@@ -1,6 +1,7 @@
 // The household's wishes. Forms are built once, so that an update never undoes what is typed.
 import { post } from "../kit/page.js";
-import { $, dayAndTime, timeOfDay } from "./text.js";
+import { decimal, word } from "../kit/words.js";
+import { $, dayAndTime, inputTime } from "./text.js";
 
 const cards = new Map();
 
@@ -16,18 +17,18 @@ function send(path, content) {
   const isRefusal = (error) => error.name === "Error";
   return post(path, content).then(
     () => undefined,
-    (error) => (isRefusal(error) ? `Not saved: ${error.message}` : "The gateway did not answer. Try again."),
+    (error) => word(isRefusal(error) ? "page.not_saved" : "page.not_sent", { reason: error.message }),
   );
 }
 
 function buildCard(box, isOnlyOne, refresh) {
   const card = $("#car-template").content.firstElementChild.cloneNode(true);
   const form = $("form", card);
-  $("h2", card).textContent = isOnlyOne ? "Car" : `Car at ${box.name}`;
+  $("h2", card).textContent = isOnlyOne ? word("page.car") : word("page.car_at", { wallbox: box.name });
   form.addEventListener("input", () => (card.dataset.edited = "yes"));
   const wish = async (fields) => {
     const error = await send("api/car", { ...fields, wallbox: box.name });
-    const done = card.dataset.plugged ? "Saved." : "Saved for a car that is plugged in within a day.";
+    const done = word(card.dataset.plugged ? "page.saved" : "page.saved_for_later");
     say($(".answer", card), error, done);
     if (!error && card.dataset.plugged) delete card.dataset.edited;
     refresh();
@@ -35,8 +36,8 @@ function buildCard(box, isOnlyOne, refresh) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     const { by, energy } = form.elements;
-    if (!by.value) say($(".answer", card), "Enter the time at which you leave.");
-    else if (!energy.validity.valid) say($(".answer", card), "Enter an energy from 0 to 200 kWh.");
+    if (!by.value) say($(".answer", card), word("page.enter_time"));
+    else if (!energy.validity.valid) say($(".answer", card), word("page.enter_energy"));
     else wish({ mode: "by", by: by.value, energy_kwh: energy.valueAsNumber });
   });
   for (const button of card.querySelectorAll("[data-mode]")) {
@@ -47,12 +48,12 @@ function buildCard(box, isOnlyOne, refresh) {
 }
 
 function describe(stay, plug) {
-  if (plug === null || plug === "fault") return "The wallbox gives no reading. See Devices.";
-  if (!stay) return "No car is plugged in.";
-  const goal = stay.energy_kwh === null ? "" : ` of ${stay.energy_kwh}`;
-  const when = { now: "charging now", solar: "from surplus solar only" }[stay.mode];
-  const how = stay.is_full ? "the car is full" : (when ?? `ready by ${dayAndTime(stay.departure)}`);
-  return `${stay.charged_kwh.toFixed(1)}${goal} kWh added, ${how}.`;
+  if (plug === null || plug === "fault") return word("page.wallbox_silent");
+  if (!stay) return word("page.no_car");
+  const added = decimal(stay.charged_kwh.toFixed(1));
+  const kwh = stay.energy_kwh === null ? added : word("page.added_of", { added, goal: decimal(stay.energy_kwh) });
+  const key = stay.is_full ? "page.stay_full" : { now: "page.stay_now", solar: "page.stay_solar" }[stay.mode];
+  return word(key ?? "page.stay_by", { kwh, time: dayAndTime(stay.departure) });
 }
 
 export function showCars(state, refresh) {
@@ -71,17 +72,17 @@ export function showCars(state, refresh) {
     }
     const form = $("form", card);
     if (!card.dataset.edited && !form.contains(document.activeElement)) {
-      form.elements.by.value = stay ? timeOfDay(stay.departure) : box.departure;
+      form.elements.by.value = stay ? inputTime(stay.departure) : box.departure;
       form.elements.energy.value = stay?.energy_kwh ?? box.energy_kwh;
     }
   }
 }
 
 export function showPoolChoice({ pool }, refresh) {
-  $("#pool-choice").textContent = pool.opt_out ? "Opt in" : "Opt out";
+  $("#pool-choice").textContent = word(pool.opt_out ? "page.opt_in" : "page.opt_out");
   $("#pool-choice").onclick = async () => {
     const error = await send("api/pool", { opt_out: !pool.opt_out });
-    say($("#pool .answer"), error, "Saved.");
+    say($("#pool .answer"), error, word("page.saved"));
     refresh();
   };
 }

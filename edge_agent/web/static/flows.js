@@ -1,5 +1,6 @@
 // The live power flows: each part of the home on a spoke around its connection.
-import { element as el } from "../kit/page.js";
+import { element as el, shape as svg } from "../kit/page.js";
+import { word } from "../kit/words.js";
 import { kw } from "./text.js";
 
 const IDLE_KW = 0.05;
@@ -13,16 +14,9 @@ const ICONS = {
   ev: "M-11 6V0L-7-7H7L11 0V6ZM-11 0H11M-7 6V9M7 6V9M-7 3h1M6 3h1",
 };
 
-function svg(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
-
 const total = (values) => (values.includes(null) ? null : values.reduce((a, b) => a + b, 0));
-const way = (power, positive, negative) =>
-  power === null ? "no reading" : Math.abs(power) < IDLE_KW ? "idle" : power > 0 ? positive : negative;
+const way = (power, positive, negative = "page.idle") =>
+  word(power === null ? "page.no_reading" : Math.abs(power) < IDLE_KW ? "page.idle" : power > 0 ? positive : negative);
 
 // `inward` is the power that flows towards the hub.
 function parts({ flows, equipment }) {
@@ -34,13 +28,13 @@ function parts({ flows, equipment }) {
   const out = (power) => (power === null ? null : -power);
   const hasCar = equipment.wallboxes.length > 0;
   const isEmpty = Object.values(flows.wallbox_state).every((state) => state === "no_car");
-  const charge = flows.battery_soc_pct === null ? "" : ` ${Math.round(flows.battery_soc_pct)} %`;
+  const batteryName = word(flows.battery_soc_pct === null ? "page.battery" : "page.battery_at", { percent: Math.round(flows.battery_soc_pct) });
   return [
-    { key: "grid", name: "Grid", at: [48, 138], inward: grid, note: way(grid, "buying", "feeding in") },
-    { key: "load", name: "House", at: [312, 138], inward: out(load), note: way(load, "using") },
-    equipment.pv && { key: "pv", name: "Solar", at: [180, 34], inward: pv, note: way(pv, "producing", "standby"), beside: true },
-    equipment.battery && { key: "battery", name: `Battery${charge}`, at: [hasCar ? 122 : 180, 244], inward: out(battery), note: way(battery, "charging", "discharging") },
-    hasCar && { key: "ev", name: "Car", at: [equipment.battery ? 238 : 180, 244], inward: out(cars), note: isEmpty ? "not plugged in" : way(cars, "charging", "idle") },
+    { key: "grid", name: word("page.grid"), at: [48, 138], inward: grid, note: way(grid, "page.buying", "page.feeding_in") },
+    { key: "load", name: word("page.house"), at: [312, 138], inward: out(load), note: way(load, "page.using") },
+    equipment.pv && { key: "pv", name: word("page.solar"), at: [180, 34], inward: pv, note: way(pv, "page.producing", "page.standby"), beside: true },
+    equipment.battery && { key: "battery", name: batteryName, at: [hasCar ? 122 : 180, 244], inward: out(battery), note: way(battery, "page.charging", "page.discharging") },
+    hasCar && { key: "ev", name: word("page.car"), at: [equipment.battery ? 238 : 180, 244], inward: out(cars), note: isEmpty ? word("page.not_plugged_in") : way(cars, "page.charging") },
   ].filter(Boolean);
 }
 
@@ -62,7 +56,7 @@ function spoke({ key, name, at: [x, y], inward, note, beside }) {
 }
 
 export function showFlows(target, state) {
-  if (!state.flows) return target.replaceChildren(el("p", "muted", "Waiting for the first reading."));
+  if (!state.flows) return target.replaceChildren(el("p", "muted", word("page.no_reading_yet")));
   const all = parts(state);
   const top = state.equipment.pv ? 0 : 95;
   const bottom = all.some((part) => part.at[1] > HUB[1]) ? 330 : 230;

@@ -1,6 +1,7 @@
 // Time charts in SVG, drawn at the box's own size so that the text stays readable.
 
-import { clockTime, element } from "./page.js";
+import { clockTime, element, isoClock, shape } from "./page.js";
+import { decimal, word } from "./words.js";
 
 const MINUTE_MS = 60_000;
 const TICK_MINUTES = [15, 30, 60, 120, 180, 360, 720, 1440];
@@ -30,7 +31,7 @@ export function timeChart(box, chart) {
   const from = ms(chart.from ?? NaN), to = ms(chart.to ?? NaN);
   const series = chart.series.map((each) => ({ ...each, runs: runsOf(each, from, to) }));
   const points = series.flatMap((each) => each.runs.flat());
-  if (!points.length) return box.replaceChildren(element("p", "muted", "Nothing to show yet."));
+  if (!points.length) return box.replaceChildren(element("p", "muted", word("page.chart_empty")));
 
   const times = points.map(([time]) => time);
   const first = from || Math.min(...times), last = to || Math.max(...times, first + MINUTE_MS);
@@ -58,7 +59,7 @@ export function timeChart(box, chart) {
   const now = ms(chart.now ?? NaN);
   if (first <= now && now <= last) {
     rule("now", x(now), MARGIN.top - 6, x(now), bottom);
-    label("now", x(now), 11, "middle");
+    label(word("page.chart_now"), x(now), 11, "middle");
   }
   const keys = series.filter((each) => each.label && each.runs.length);
   const key = (each) => element("span", "", element("i", look(each)), each.label);
@@ -105,14 +106,14 @@ function valueTicks(values, height) {
 
 function valueText(value) {
   const notation = Math.abs(value) >= 1000 ? "compact" : "standard";
-  return value.toLocaleString("en", { notation, maximumSignificantDigits: 3 });
+  return decimal(value.toLocaleString("en", { notation, maximumSignificantDigits: 3 }));
 }
 
 /** Round times of the local day, whatever the zone's offset. */
 function timeTicks(first, last, room, timeZone) {
   const spanMinutes = (last - first) / MINUTE_MS, quarter = 15 * MINUTE_MS;
   const every = TICK_MINUTES.find((minutes) => spanMinutes / minutes <= room) ?? 1440;
-  const format = new Intl.DateTimeFormat("en-GB", { timeStyle: "short", timeZone });
+  const format = isoClock(timeZone);
   const ticks = [];
   for (let time = Math.ceil(first / quarter) * quarter; time <= last; time += quarter) {
     const [hour, minute] = format.format(time).split(":").map(Number);
@@ -122,13 +123,6 @@ function timeTicks(first, last, room, timeZone) {
 }
 
 function tickText(time, timeZone) {
-  const text = clockTime(time, timeZone);
-  return text === "00:00" ? new Date(time).toLocaleDateString("en-GB", { weekday: "short", timeZone }) : text;
-}
-
-function shape(tag, attributes, text = "") {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
-  return node;
+  if (isoClock(timeZone).format(time) !== "00:00") return clockTime(time, timeZone);
+  return new Date(time).toLocaleDateString(word("format.locale"), { weekday: "short", timeZone });
 }
