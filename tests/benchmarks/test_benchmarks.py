@@ -13,6 +13,7 @@ from edge_agent.days.file import load_day
 from edge_agent.planning.planner import cheapest_plan
 
 
+@pytest.mark.slow
 def test_the_literal_model_finds_the_proven_optimum(shared):
     day = json.loads((shared / "days" / "day-02.json").read_text())
     expected = json.loads((shared / "days" / "expected.json").read_text())["day-02"]

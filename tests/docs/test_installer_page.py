@@ -31,6 +31,7 @@ def served():
         yield served
 
 
+@pytest.mark.slow
 def test_from_init_to_release(served, tmp_path):
     def enter(words, expected=0):
         done = subprocess.run(command(*words), cwd=tmp_path, capture_output=True, text=True)

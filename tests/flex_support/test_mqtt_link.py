@@ -23,6 +23,7 @@ def listener(url, name="listener", version="3.1.1", **options):
     return link, heard
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["3.1.1", "5"])
 def test_the_link_waits_for_the_broker_and_resubscribes_after_a_restart(version, tmp_path):
     port, connections = free_port(), queue.Queue()

@@ -114,6 +114,7 @@ def test_noise_has_no_place():
     assert locate(Series(datetime(2025, 1, 1, tzinfo=UTC), noise)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "latitude", "longitude"),
     [
@@ -129,6 +130,7 @@ def test_measured_sites_are_found(shared, name, latitude, longitude):
     assert found == (approx(latitude, abs=3.5), approx(longitude, abs=1.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [None, date(2026, 9, 1)])
 def test_measured_homes_use_real_forecasts(shared, day):
     scenarios = measured_scenarios(shared / "data", 3, seed=1, day=day)

@@ -50,6 +50,7 @@ def weather(folder, kind=Storm, **terms):
         return wrong, storm.steps, is_sold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", VICTIMS)
 def test_a_kill_at_any_step_loses_nothing(tmp_path, victim, record_property):
     wrong, steps, is_sold = weather(tmp_path / "calm")
@@ -80,6 +81,7 @@ class ForgetfulHomes(Storm):
         return super().open_home(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flaw", "victim"),
     [((Store, "load"), "pool"), ((SetpointSender, "_repeat"), "broker"), (None, "home")],

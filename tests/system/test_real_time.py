@@ -60,6 +60,7 @@ def test_the_agent_offers_commits_and_hands_back(tmp_path, mosquitto_url, versio
         eventually(lambda: aggregator.total.homes == 0)
 
 
+@pytest.mark.slow
 def test_a_wish_comes_by_command_and_by_mqtt(tmp_path, mosquitto_url):
     with ExitStack() as stack:
         served = stack.enter_context(live_devices())

@@ -90,6 +90,7 @@ def seconds_until_covered(estate):
     return (estate.now - since).total_seconds()
 
 
+@pytest.mark.slow
 def test_the_others_take_over_from_a_gateway_that_dies(estate, record_property):
     estate.dead = estate.cut_off = {"a"}
     estate.relay(estate.pool.from_home("a", Presence(online=False), estate.now))
@@ -102,6 +103,7 @@ def test_the_others_take_over_from_a_gateway_that_dies(estate, record_property):
     assert PROMISE_KW - 0.05 <= total_kw <= PROMISE_KW + 0.15
 
 
+@pytest.mark.slow
 def test_a_take_over_is_wound_back_when_a_silent_home_has_delivered(estate, record_property):
     estate.cut_off = {"a"}
     seconds = seconds_until_covered(estate)

@@ -40,6 +40,7 @@ def test_in_1970_the_home_is_protected_and_nothing_is_dated(tmp_path, caplog):
         assert rig.last(Offer).slots
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_s", [-30 * DAY_S, 3650 * DAY_S])
 def test_a_stray_date_costs_neither_history_nor_promises(rig, step_s):
     assert rig.ask(-1, start=NOON + 4 * SLOT) == (-1,)
@@ -74,6 +75,7 @@ def test_a_new_date_is_believed_on_a_time_servers_word_or_after_an_hour(is_synch
     assert clock.monotonic() == doubted_s
 
 
+@pytest.mark.slow
 def test_a_start_behind_the_history_is_doubted(rig):
     rig.run(2 * SLOT)
     rig.clock.step_wall_time(-DAY_S)

@@ -44,6 +44,7 @@ def test_a_wrong_forecast_breaks_no_grid_rule(tmp_path, believed, real):
         assert max(breaches_kw) < 0.05
 
 
+@pytest.mark.slow
 def test_history_holds_the_household_without_car_and_battery(tmp_path):
     scenario = flat_scenario(pv_kw=2, load_kw=0.8, cars=[(MINUTE, HOUR, 50)])
     with Rig(tmp_path, scenario, wallbox={"departure": "12:45", "energy_kwh": 7}) as rig:

@@ -40,6 +40,7 @@ def known_slots(history, days):
     return np.isfinite(history.read("load_kw", NOON - days * DAY, NOON).values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_the_start", [False, True])
 def test_a_full_disk_stops_promises_but_not_control(rig, from_the_start):
     assert rig.ask(-1) == (-1,)

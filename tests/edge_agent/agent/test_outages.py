@@ -1,6 +1,8 @@
 import threading
 from contextlib import closing
 
+import pytest
+
 from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Pool
 from flex_protocol.codec import decode
@@ -43,6 +45,7 @@ def test_a_read_only_home_plans_but_neither_offers_nor_accepts(tmp_path):
         assert rig.ask(-1) == (0,)
 
 
+@pytest.mark.slow
 def test_after_a_day_without_the_broker_the_newest_offer_and_reports_arrive(rig, tmp_path):
     port, topics, heard = free_port(), Topics("pool"), []
     offer = rig.last(Offer)

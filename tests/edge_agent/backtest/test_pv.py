@@ -23,6 +23,7 @@ def write_file(folder, days=50, **columns):
     return folder / "pv.csv"
 
 
+@pytest.mark.slow
 def test_models_win_and_see_no_test_day_before_it_is_over(tmp_path):
     recording = read_recording(write_file(tmp_path, pv_kw="pv_kw", ghi="ghi_fc"), 48, 11, UTC)
     days = days_to_test(recording)

@@ -142,6 +142,7 @@ def test_ctrl_c_releases(bench):
     assert (device.is_forced, device.changed_settings) == (False, {})
 
 
+@pytest.mark.slow
 def test_json_and_bad_flags(bench):
     box = bench("go-e", "wallbox")
 

@@ -140,6 +140,7 @@ def test_a_short_fault_run(setup):
     assert fault_run.run_home(setup, faults=20, seed=7).breaches == []
 
 
+@pytest.mark.slow
 def test_the_fault_run_catches_a_gateway_that_ignores_the_limits(monkeypatch):
     monkeypatch.setattr(GridRoom, "car_ceiling_a", lambda *_: 99)
     assert fault_run.run_home(fault_run.SETUPS[0], faults=50, seed=7).breaches

@@ -38,6 +38,7 @@ def home_series(shared, plant, start, end):
     return series | {"pv_kw": Series(start, pv), "load_kw": Series(start, load.values[: len(pv)])}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", PLANTS)
 def test_the_default_wins_and_its_bands_hold_on_unseen_days(shared, tmp_path, plant):
     place, _, cut = PLANTS[plant]

@@ -135,6 +135,7 @@ def test_a_slot_keeps_its_first_forecast_until_it_is_pruned(history, monkeypatch
     assert np.isnan(history.read_issued([START, NOW], 2)[0]).tolist() == [[1, 1], [0, 1]]
 
 
+@pytest.mark.slow
 def test_bands_hold_on_the_unseen_days_of_a_household(shared):
     tally = Tally()
     replay_load(shared / "data/load/de_hameln_sfh19.csv.gz", 109, tally)

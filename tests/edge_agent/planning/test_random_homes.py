@@ -31,6 +31,7 @@ def test_a_plan_breaks_nothing_but_what_it_admits(seed):
     assert plan.rules_lifted.any() == bool(home["committed"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_bound_can_be_scheduled_and_no_more(seed):
     problem = problem_of(random_home(seed))
@@ -47,6 +48,7 @@ def test_a_bound_can_be_scheduled_and_no_more(seed):
             assert -1e-5 <= 100 * factor - abs(bound_kw) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_accepted_share_is_planned_without_a_new_shortfall(seed):
     home, dice = random_home(seed), random.Random(seed)

@@ -116,6 +116,7 @@ def test_a_plan_costs_no_more_than_doing_nothing_clever(seed):
     assert checker.cost(home, vars(plan)) <= checker.cost(home, plain) + 0.011
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*SHORT, 24])
 def test_a_bound_can_be_scheduled_and_just_beyond_it_cannot(seed):
     home, plan = planned(seed)

@@ -37,6 +37,7 @@ def test_the_slot_ends_on_baseline_minus_share(tmp_path, believed, real, share_k
         assert rig.last(Report).delivered_kw == pytest.approx(share_kw, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_spell_beyond_the_battery_is_made_up_for_later_in_the_slot(rig):
     rig.ask(2.0)
     rig.run(SLOT + 2 * MINUTE)
@@ -73,6 +74,7 @@ def test_an_offered_bound_is_accepted_and_keeps_a_margin(tmp_path):
         assert rig.ask(curve.bound_kw)[0] == pytest.approx(curve.bound_kw, abs=0.002)
 
 
+@pytest.mark.slow
 def test_two_requests_add_up_and_cannot_pass_the_bound(rig):
     bound_kw = rig.last(Offer).slots[0].up.bound_kw
     assert rig.ask(3.0, request_id="a") == (3.0,)

@@ -71,6 +71,7 @@ def test_progress_and_the_wire_tell_of_power_and_of_no_device(rig):
     assert {json.loads(text) for text in texts if not text.endswith('Z"')} == {"p", "r"}
 
 
+@pytest.mark.slow
 def test_a_saturated_battery_shows_in_the_next_progress(rig):
     rig.ask(2.0)
     rig.run(SLOT + 2 * MINUTE)
@@ -98,6 +99,7 @@ def test_a_coming_miss_is_told_before_its_slot(rig):
     assert warning.expected_kw == pytest.approx(rig.baseline_kw(NOON + HOUR) + 0.5, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rig", [{"confidence": 0.95}], indirect=True)
 @pytest.mark.parametrize(("asked_kw", "fits"), [(1.0, True), (4.0, False)])
 def test_a_takeover_is_judged_by_the_time_left(rig, asked_kw, fits):
@@ -152,6 +154,7 @@ def test_opting_out_keeps_promises_and_outlives_a_restart(rig):
     assert rig.last(Offer).slots
 
 
+@pytest.mark.slow
 def test_a_reserve_is_neither_offered_nor_sold(rig):
     free_kw = rig.last(Offer).sustained[1].up_kw[0]
     rig.agent.choose(Choice(reserve_pct=35))
@@ -175,6 +178,7 @@ def test_a_lost_meter_promises_nothing_for_the_rest_of_the_slot(rig, monkeypatch
     assert rig.last(Progress).expected_kw == 0
 
 
+@pytest.mark.slow
 def test_a_battery_that_will_run_empty_shows_while_the_slot_is_on_course(tmp_path):
     with Rig(tmp_path, flat_scenario(), soc_pct=12) as rig:
         rig.run(SLOT - MINUTE)

@@ -53,6 +53,7 @@ def fits(browser):
     return browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_the_household_steers_car_and_pool(tmp_path, browser):
     with home(tmp_path) as rig:
         rig.run(MINUTE)
@@ -153,6 +154,7 @@ def test_a_silent_meter_is_unhealthy_and_has_no_value(tmp_path):
             assert "grid_watts" not in metrics
 
 
+@pytest.mark.slow
 def test_a_past_slot_keeps_its_forecast_beside_what_happened(tmp_path):
     with home(tmp_path, pool=None, believed=flat_scenario(pv_kw=4, load_kw=2)) as rig:
         rig.run(17 * MINUTE, rig.page.outlook.follow_forecast)

@@ -51,6 +51,7 @@ def test_a_port_in_use_is_named():
         assert f"port {port} (Address already in use)" in refusal("--port", str(port))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "value", "message"),
     [

@@ -47,6 +47,7 @@ def faults_with_share(path, result):
     return faults(HOMES[path.stem] | {"committed": committed}, lists, lifted=range(12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("policy", get_args(Policy))
 def test_up_to_the_available_power_every_home_can_hold_its_share(paths, capsys, policy, sign):

@@ -1,6 +1,8 @@
 import json
 import subprocess
 
+import pytest
+
 from tests.support.programs import command
 
 
@@ -20,6 +22,7 @@ def test_synthetic_homes_on_the_embedded_broker(tmp_path):
     assert result.stderr == ""
 
 
+@pytest.mark.slow
 def test_measured_series_on_mosquitto(tmp_path, shared, mosquitto_url):
     flags = ("--data", shared / "data", "--mqtt", mosquitto_url, "--mqtt-version", "5", "--json")
     down, up = json.loads(play(tmp_path, *flags).stdout)["requests"]

@@ -35,6 +35,7 @@ def scaled_from(series, moment, factor):
     return replace(series, values=values)
 
 
+@pytest.mark.slow
 def test_another_future_changes_nothing_before_it_is_known(spring):
     case = spring[1]
     start, scenario = case.start, case.scenario
@@ -88,6 +89,7 @@ def household(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_an_installer_replays_a_household_and_its_state_is_only_read(household, capsys):
     def state():
         return {path: path.read_bytes() for path in (household.parent / "state").iterdir()}

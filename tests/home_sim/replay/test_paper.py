@@ -90,6 +90,7 @@ def test_a_stay_across_midnight_needs_its_part_of_the_energy(home):
     assert drawn == {(), (replace(CAR, arrival_slot=72),)}
 
 
+@pytest.mark.slow
 def test_a_forecast_has_not_seen_its_day(home, tmp_path):
     def halved(series):
         is_past = series.epoch_seconds() < home.day.timestamp()
@@ -110,6 +111,7 @@ def test_a_folder_without_series_is_refused(tmp_path):
         streets(Options(data=tmp_path), 1, 1, 1)
 
 
+@pytest.mark.slow
 def test_a_short_run_reports_every_part(tmp_path):
     page = tmp_path / "paper.html"
     assert main(["replay", "paper", "--homes=1", "--days=3", f"--out={page}"]) == 0

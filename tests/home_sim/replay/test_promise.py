@@ -32,6 +32,7 @@ def staged(scenario, folder, hour=0):
     return closing(stage)
 
 
+@pytest.mark.slow
 def test_a_short_run_delivers_and_reports():
     findings = run(Options(homes=1, days=1))
     figures = findings.figures["groups"]["all"]
@@ -45,6 +46,7 @@ def test_a_short_run_delivers_and_reports():
     assert "Stated against realised" in as_html("replay", "", [findings])
 
 
+@pytest.mark.slow
 def test_an_offer_does_not_see_the_future(scenario, tmp_path):
     cut = (scenario.day + timedelta(hours=9) - scenario.pv_kw.start) // SLOT
     dark = Series(scenario.pv_kw.start, scenario.pv_kw.values.copy())
@@ -59,6 +61,7 @@ def test_an_offer_does_not_see_the_future(scenario, tmp_path):
     assert shared[16] > 0 == shared[60]
 
 
+@pytest.mark.slow
 def test_a_home_enters_a_window_with_energy_to_spare(scenario, tmp_path):
     with staged(scenario, tmp_path) as stage:
         [home] = stage.homes.values()

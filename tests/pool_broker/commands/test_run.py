@@ -73,6 +73,7 @@ class Aggregator:
         return self.next(reply)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("broker", "version"),
     [("mosquitto_url", "3.1.1"), ("mosquitto_url", "5"), ("embedded_url", "3.1.1")],

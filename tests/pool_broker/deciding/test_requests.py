@@ -57,6 +57,7 @@ def test_a_refusal_names_the_amount_and_frees_the_homes(homes, power_kw, availab
     assert street.pool.total(NOW) == total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", get_args(Policy))
 def test_what_is_accepted_is_held_and_what_a_refusal_names_is_accepted(policy):
     rng = random.Random(3)

@@ -121,6 +121,7 @@ def test_the_walk_through_runs_as_printed(secured):
     eventually(lambda: a.held_kw("buy-1") == b.held_kw("buy-1") == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["pool", "pool and mosquitto"])
 def test_a_kill_during_an_exchange_loses_nothing_confirmed(secured, victim):
     homes = two_homes(secured)

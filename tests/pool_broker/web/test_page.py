@@ -51,6 +51,7 @@ def street(mosquitto_url):
         yield SimpleNamespace(**locals())
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_request_to_its_delivery(street, browser):
     def shows(*texts):
         read = "return document.body.innerText.replace(/\\s+/g, ' ')"

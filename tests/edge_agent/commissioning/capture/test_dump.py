@@ -67,6 +67,7 @@ def test_a_sunspec_device_without_a_profile_is_captured_and_masked(capsys):
     assert not any(secret in raw for secret in (b"QWERTZ", b"192.0", b"\x22\x33"))
 
 
+@pytest.mark.slow
 def test_ranges_skip_what_the_device_refuses_and_hide_serial_numbers(capsys):
     inputs = {100: 7, 101: 0} | words(102, b"A2207123456") | {131: 9}
     inputs |= words(140, (3012345678).to_bytes(4))
@@ -78,6 +79,7 @@ def test_ranges_skip_what_the_device_refuses_and_hide_serial_numbers(capsys):
     assert b"123456" not in as_bytes(capture["input"])
 
 
+@pytest.mark.slow
 def test_a_real_capture_keeps_its_power_and_loses_its_serial_number(shared, capsys):
     path = shared / "devices/dumps/sma-sunny-boy-3.6-sunspec-2023-08-10-day.json"
     with load_json(path, Capture).served() as address:

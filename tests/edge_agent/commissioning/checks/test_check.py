@@ -130,6 +130,7 @@ def test_ctrl_c_hands_the_battery_back(make_cellar):
     assert not cellar.is_battery_forced
 
 
+@pytest.mark.slow
 def test_the_command_refuses_beside_an_agent_and_exits_1_on_a_fault(make_cellar, tmp_path):
     cellar = make_cellar(battery=False, reversed_meter=True)
     path = tmp_path / "site.toml"

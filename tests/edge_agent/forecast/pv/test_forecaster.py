@@ -75,6 +75,7 @@ def test_the_ac_rating_clips_unless_a_battery_takes_the_rest(tmp_path, history):
     assert PvForecaster(hybrid, history).predict(START, 192).kw.max() > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["default", "lstm"])
 @pytest.mark.parametrize("fault", ["gap", "outage", "stuck", "curtailed"])
 def test_faults_on_most_days_do_not_poison_the_model(tmp_path, history, model, fault):
@@ -97,6 +98,7 @@ def test_clipping_and_nights_are_no_faults(tmp_path):
     assert np.isfinite(clean_pv(clipped, None, days, 8).window(START, NOW).values).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forecast_days", [0, 20])
 def test_observed_weather_teaches_only_where_there_was_no_forecast(
     tmp_path, history, forecast_days
@@ -113,6 +115,7 @@ def test_observed_weather_teaches_only_where_there_was_no_forecast(
     assert relative_error(forecaster.predict(NOW, 192)) < 0.05
 
 
+@pytest.mark.slow
 def test_only_a_winner_replaces_the_model(tmp_path, history, caplog):
     caplog.set_level(logging.INFO)
     history.record_many(SERIES)

@@ -28,6 +28,7 @@ def with_car(folder, takes_kwh=30, **changes):
     return Rig(folder, scenario, step_s=10, **changes)
 
 
+@pytest.mark.slow
 def test_a_stay_is_recorded_when_the_car_leaves(tmp_path):
     with Rig(tmp_path, flat_scenario(cars=[(MINUTE, 20 * MINUTE, 1.0)]), step_s=10) as rig:
         rig.run(2 * SLOT)
@@ -77,6 +78,7 @@ def test_an_offer_counts_on_a_car_as_far_as_its_past_allows(tmp_path, past, car_
     assert most_kw == pytest.approx(5.5 + car_kw, abs=1.1)
 
 
+@pytest.mark.slow
 def test_a_car_keeps_its_room_for_a_promise_to_take_power(tmp_path):
     with with_car(tmp_path, takes_kwh=4, soc_pct=20) as rig:
         rig.run(MINUTE)
@@ -88,6 +90,7 @@ def test_a_car_keeps_its_room_for_a_promise_to_take_power(tmp_path):
         assert [rig.mean_grid_kw(start + n * SLOT) for n in (0, 1)] == pytest.approx([12, 12], 0.02)
 
 
+@pytest.mark.slow
 def test_a_car_does_not_wait_if_that_would_leave_it_short(tmp_path):
     with with_car(tmp_path) as rig:
         rig.run(MINUTE)
