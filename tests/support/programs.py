@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from io import StringIO
 from pathlib import Path
+
+from edge_agent.cli import main
 
 
 def command(name, *arguments):
@@ -18,6 +21,13 @@ def running(name, *arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+def status_text(site_path):
+    """`edge-agent status` in this process, since a new one for each poll would slow the agent."""
+    with redirect_stdout(StringIO()) as output:
+        main(["status", "--config", str(site_path)])
+    return output.getvalue()
 
 
 def eventually(condition, timeout_s=60):

@@ -2,8 +2,7 @@
 
 import signal
 import subprocess
-import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import UTC, datetime
 
 import pytest
@@ -12,23 +11,9 @@ from flex_protocol.aggregator import Request
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.mqtt import BrokerSettings, MqttLink
 from home_sim.demo.aggregator import Aggregator
-from home_sim.live import live_home, run_in_real_time
 from home_sim.physics.wallbox import Car
-from home_sim.serving import serve_home
-from tests.support.programs import command, eventually, running
-
-
-@contextmanager
-def live_devices():
-    stop = threading.Event()
-    with serve_home(live_home(1, None)) as served:
-        physics = threading.Thread(target=run_in_real_time, args=(served, stop))
-        physics.start()
-        try:
-            yield served
-        finally:
-            stop.set()
-            physics.join()
+from tests.support.live import live_devices
+from tests.support.programs import command, eventually, running, status_text
 
 
 @pytest.mark.parametrize("version", ["3.1.1", "5"])
@@ -73,7 +58,7 @@ def test_a_wish_comes_by_command_and_by_mqtt(tmp_path, mosquitto_url):
             words = command("edge-agent", *arguments, "--config", site)
             return subprocess.run(words, capture_output=True, text=True).stdout
 
-        eventually(lambda: "Car" in say("status"))
+        eventually(lambda: "Car" in status_text(site))
         assert "from surplus PV" in say("car", "--solar")
         household = MqttLink(
             BrokerSettings(url=mosquitto_url), "app", subscriptions=[], on_message=print
@@ -81,7 +66,7 @@ def test_a_wish_comes_by_command_and_by_mqtt(tmp_path, mosquitto_url):
         household.start()
         stack.callback(household.close)
         household.publish("flex-gateway/home-1/car/set", b'{"mode": "now", "energy_kwh": 9}')
-        eventually(lambda: "9 kWh at full power" in say("status"))
+        eventually(lambda: "9 kWh at full power" in status_text(site))
         eventually(lambda: served.home.wallbox.offer_a == 16)
 
 
@@ -97,7 +82,7 @@ def test_a_pool_choice_comes_by_command_and_by_mqtt(tmp_path, mosquitto_url):
             words = command("edge-agent", *arguments, "--config", site)
             return subprocess.run(words, capture_output=True, text=True)
 
-        eventually(lambda: "20 % of the battery" in say("status").stdout)
+        eventually(lambda: "20 % of the battery" in status_text(site))
         assert say("pool", "--reserve-pct", "101").returncode == 2
         assert "Nothing new" in say("pool", "--opt-out").stdout
         household = MqttLink(
@@ -106,4 +91,4 @@ def test_a_pool_choice_comes_by_command_and_by_mqtt(tmp_path, mosquitto_url):
         household.start()
         stack.callback(household.close)
         household.publish("flex-gateway/home-1/pool/set", b'{"reserve_pct": 40}')
-        eventually(lambda: "opted out; 40 % of the battery" in say("status").stdout)
+        eventually(lambda: "opted out; 40 % of the battery" in status_text(site))

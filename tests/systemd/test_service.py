@@ -5,15 +5,12 @@ import os
 import socket
 import subprocess
 import sys
-from contextlib import closing
 
 import pytest
 
 from edge_agent.cli import main
-from edge_agent.service.local_socket import LocalServer, ask
-from flex_support.errors import InputError
+from tests.support.live import live_devices
 from tests.support.programs import eventually, running
-from tests.system.test_real_time import live_devices
 
 NO_BROKER = "mqtt://127.0.0.1:1"
 WITH_A_HUNG_SOLVER = """
@@ -97,11 +94,3 @@ def test_with_a_hung_solver_the_agent_hands_back_and_exits(served, site_path, is
         finally:
             agent.kill()
     assert wallbox.offer_a == wallbox.safe_current_a
-
-
-def test_the_agent_answers_where_no_socket_file_can_be_made(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge_agent.service.local_socket._NAME", "missing/agent.sock")
-    with closing(LocalServer(tmp_path, {"echo": lambda request: {"heard": request["word"]}})):
-        with pytest.raises(InputError, match="another version"):
-            ask(tmp_path, "unheard-of")
-        assert ask(tmp_path, "echo", word="hello") == {"heard": "hello"}

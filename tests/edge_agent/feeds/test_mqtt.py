@@ -1,7 +1,6 @@
 """`edge-agent run` as a process, fed through mosquitto."""
 
 import json
-import subprocess
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 
@@ -10,7 +9,7 @@ import pytest
 from edge_agent.storage.history import History
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.mqtt import BrokerSettings, MqttLink
-from tests.support.programs import command, eventually, running
+from tests.support.programs import eventually, running, status_text
 from tests.support.sites import SITE
 
 TOPICS = {"mqtt": "flex-gateway/test/{}/set", "pool": "flex/v1/pool/to-home/test/{}"}
@@ -28,10 +27,6 @@ def test_retained_messages_reach_the_history(tmp_path, mosquitto_url, weather, p
         def send(topic, **values):
             link.publish(topic, json.dumps(head | values).encode(), retain=True)
 
-        def status():
-            words = command("edge-agent", "status", "--config", site)
-            return subprocess.run(words, capture_output=True, text=True).stdout
-
         send(TOPICS[weather].format("weather"), ghi=[500, 600])
         send(TOPICS[prices].format("prices"), price_per_kwh=[0.1, -0.2])
         site = tmp_path / "site.toml"
@@ -40,7 +35,7 @@ def test_retained_messages_reach_the_history(tmp_path, mosquitto_url, weather, p
             f'[weather]\nsource = "{weather}"\n[tariff.spot]\nsource = "{prices}"\n'
         )
         stack.enter_context(running("edge-agent", "run", "--config", site))
-        eventually(lambda: status().count("3 days old") == 2, 30)
+        eventually(lambda: status_text(site).count("3 days old") == 2, 30)
         history = stack.enter_context(closing(History(tmp_path / "state/history.sqlite")))
 
         def stored(name):
@@ -48,4 +43,4 @@ def test_retained_messages_reach_the_history(tmp_path, mosquitto_url, weather, p
 
         eventually(lambda: stored("ghi_fc") + stored("spot_price") == [500, 600, 0.1, -0.2], 30)
         send(TOPICS[weather].format("weather"), ghi=[500, 600], rh=[50])
-        eventually(lambda: "rh needs the same length" in status(), 30)
+        eventually(lambda: "rh needs the same length" in status_text(site), 30)
