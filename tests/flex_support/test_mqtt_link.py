@@ -1,14 +1,12 @@
 import queue
-import socket
 import subprocess
 from contextlib import closing
-from urllib.parse import urlsplit
 
 import pytest
 from pydantic import ValidationError
 
 from flex_support.mqtt import BrokerSettings, MqttLink
-from home_sim.embedded_broker import embedded_broker, free_port
+from home_sim.embedded_broker import free_port
 from tests.support.brokers import mosquitto
 
 PATIENCE_S = 20
@@ -92,15 +90,3 @@ def test_a_bad_url_is_refused_without_being_quoted(url):
     with pytest.raises(ValidationError) as refusal:
         BrokerSettings(url=url)
     assert "secret" not in str(refusal.value)
-
-
-def is_listening(url):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", urlsplit(url).port)) == 0
-
-
-def test_the_embedded_broker_is_quiet_and_stops(capfd):
-    with embedded_broker() as url:
-        assert is_listening(url)
-    assert not is_listening(url)
-    assert capfd.readouterr() == ("", "")

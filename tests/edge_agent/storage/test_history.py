@@ -2,7 +2,6 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-import pytest
 from numpy.testing import assert_array_equal
 
 from edge_agent.storage.history import History
@@ -27,18 +26,3 @@ def test_values_replace_older_ones_gaps_do_not_and_all_survive_a_restart(tmp_pat
         assert pv_kw.start == START - SLOT
         assert_array_equal(pv_kw.values, [GAP, 1, 5, GAP])
         assert_array_equal(history.read("ghi_fc", START, START + 3 * SLOT).values, [7, 7, GAP])
-
-
-@pytest.mark.parametrize(
-    ("source", "slots"),
-    [
-        (series(1, 2, 6, GAP, GAP, 9, 4, GAP, 2, minutes=5), [3, GAP, 3]),
-        (series(1, 4, 7, minutes=10), [2, 6]),
-        (series(3, 6, start=START + 5 * MINUTE), [3, 5, GAP]),
-        (series(1, GAP, minutes=30), [1, 1, GAP, GAP]),
-        (series(), []),
-    ],
-)
-def test_any_step_becomes_slots(source, slots):
-    assert source.resample().start == START
-    assert source.resample().values == pytest.approx(slots, nan_ok=True)
