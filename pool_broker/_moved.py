@@ -35,7 +35,7 @@ MODULES = {
     "takeover": "deciding.negotiation",
     "verdict": "splitting.outcome",
     "watch": "delivery.expected",
-    "web.overview": "serving.overview",
+    "web.overview": "records.overview",
 }
 
 NAMES = {

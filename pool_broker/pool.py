@@ -15,6 +15,7 @@ from flex_protocol.home import Bid, Commitment, Offer, Presence, Probe, Progress
 from pool_broker.delivery.settlement import settle
 from pool_broker.offers.book import MAX_HOME_KW, OfferBook
 from pool_broker.records.outgoing import Outgoing, ToHome
+from pool_broker.records.overview import Overview, shown_requests
 from pool_broker.records.request import RequestRecord, refusal
 from pool_broker.records.store import Store, StoreError
 from pool_broker.request_book import RequestBook
@@ -130,7 +131,7 @@ class Pool:
 
     def status(self, now: datetime) -> dict[str, int]:
         docket = self._docket
-        sold = [case for case in docket.cases.values() if any(case.promised_w) and now < case.end]
+        sold = [case for case in docket.cases.values() if case.is_binding(now)]
         return {
             "homes": self.total(now).homes,
             "homes_offline": len(docket.courier.offline),
@@ -141,6 +142,12 @@ class Pool:
             "takeovers_running": sum(keeper.is_mending for keeper in docket.keepers.values()),
             "changes_unsaved": self._store.unsaved if self._is_failing else 0,
         }
+
+    def overview(self, now: datetime) -> Overview:
+        """Safe to hand to any thread. It goes through the requests, but never through the homes."""
+        cases = self._docket.cases.values()
+        shown, live = shown_requests(cases, now), tuple(each.live for each in cases if each.live)
+        return Overview(now, self.total(now), self.status(now), shown, len(cases), live)
 
     def shut_down(self, now: datetime) -> list[Outgoing]:
         """Refuse what is undecided, so that no home holds a share that nobody bought."""
@@ -173,6 +180,7 @@ class Pool:
             outgoing = [*self._held_back, *self._outbox]
             self._held_back.clear()
         self._outbox.clear()
+        self._docket.note_sent(outgoing)
         return outgoing
 
     def _may_go_unstored(self, item: Outgoing) -> bool:

@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from flex_protocol.aggregator import Answer, Rejection, Request
+from flex_protocol.aggregator import Answer, Delivery, Live, Rejection, Request
 from flex_protocol.home import Commitment, Receipt, Report
 from pool_broker.deciding.queue import RequestQueue
 from pool_broker.deciding.setpoint_sender import SetpointSender
@@ -133,6 +133,13 @@ class RequestBook:
         for name in sorted(self._reported & self._ledgers.keys()):
             self._outbox += self._ledgers[name].due(now)
         self._reported.clear()
+
+    def note_sent(self, messages: list[Outgoing]) -> None:
+        for each in messages:
+            if isinstance(each, Delivery) and (case := self.cases.get(each.request_id)):
+                case.deliveries[each.start] = each
+            elif isinstance(each, Live) and (case := self.cases.get(each.request_id)):
+                case.live = each
 
     def refuse_unstored(self, reason: str, now: datetime) -> None:
         self.desk.refuse_all(reason, now)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from flex_protocol.aggregator import Answer, Request
+from flex_protocol.aggregator import Answer, Delivery, Live, Request
 from flex_protocol.fields import MAX_SLOTS
 from flex_protocol.home import Setpoint
 from flex_protocol.slots import SLOT, slot_start
@@ -56,6 +56,9 @@ class RequestRecord:
     stakes: dict[str, Stake] = field(default_factory=dict)
     is_confirmed: bool = False
     """Its acceptance is on the disk."""
+    deliveries: dict[datetime, Delivery] = field(default_factory=dict)
+    live: Live | None = None
+    """Both as last sent, so that an overview has the very figures that the aggregator has."""
 
     @property
     def name(self) -> str:
@@ -73,6 +76,9 @@ class RequestRecord:
     def no_rebound(self) -> tuple[datetime, ...]:
         slots, cancelled_at = self.request.no_rebound, self.cancelled_at
         return tuple(slot for slot in slots if cancelled_at is None or slot <= cancelled_at)
+
+    def is_binding(self, now: datetime) -> bool:
+        return any(self.promised_w) and now < self.end
 
     def slot_at(self, time: datetime) -> int:
         return (time - self.request.start) // SLOT

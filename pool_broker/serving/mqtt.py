@@ -14,10 +14,9 @@ from flex_protocol.slots import slot_start
 from flex_protocol.topics import Route, Topics
 from flex_support.clock import Clock
 from flex_support.mqtt import BrokerSettings, Envelope, MqttLink
-from pool_broker.pool import ANSWER_TIMEOUT_S, FromHome, Outgoing, ToHome
+from pool_broker.pool import ANSWER_TIMEOUT_S, FromHome, Outgoing, Pool, ToHome
 from pool_broker.serving.inbox import Inbox, Letter
 from pool_broker.serving.outbox import LINK_QUEUE, Outbox
-from pool_broker.serving.overview import WatchedPool
 
 # One write to disk serves a whole batch.
 _BATCH = 2000
@@ -69,7 +68,7 @@ class PoolService:
             persistent=True,
         )
         self._outbox = Outbox(self._link, topics)
-        self._pool = WatchedPool(answer_timeout_s, state_file)
+        self._pool = Pool(answer_timeout_s, state_file)
         self.overview = self._pool.overview(clock.now())
         """Renewed by `tick`, and safe to read from any thread."""
         self._overview_at_s = time.monotonic()
@@ -201,6 +200,5 @@ class PoolService:
             if isinstance(item, ToHome):
                 self._outbox.add(item.message, item.home)
             else:
-                self._pool.note_sent(item)
                 self._outbox.add(item)
         self._outbox.flush()

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from flex_protocol.slots import SLOT
-from pool_broker.serving.overview import Overview, RequestOverview
+from pool_broker.records.overview import Overview, RequestOverview
 
 
 def state(overview: Overview) -> dict[str, object]:
