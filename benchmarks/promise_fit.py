@@ -2,7 +2,7 @@
 
 python -m benchmarks.promise_fit DATA_DIR
 
-Choose the constants in pool_broker/firmness.py by this, so that the judged days stay unseen.
+Choose the constants in pool_broker/offers/hold_probability.py by this, never on the judged days.
 """
 
 import argparse

@@ -26,7 +26,7 @@ The agent reads it when it starts. An unknown key is an error.
 
 A *name* is 1 to 64 letters, digits, `_`, `.` or `-`, and starts with a letter or digit. A *time* is
 local and in quotes, such as `"07:00"`. A *path* is relative to the site file.
-[Addresses](conformance.md#addresses) and [profiles](devices.md) have their own pages.
+[Addresses](profiles.md#addresses) and [profiles](devices.md) have their own pages.
 """
 _TYPES = {
     bool: "true or false",

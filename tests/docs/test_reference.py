@@ -4,7 +4,7 @@ from tests.docs.manual import ROOT
 
 
 def test_the_reference_is_up_to_date():
-    mend = "run: python -m edge_agent.site_reference > docs/configuration.md"
+    mend = "run: python -m edge_agent.reference.configuration > docs/configuration.md"
     assert (ROOT / "docs/configuration.md").read_text() == reference(), mend
 
 

@@ -1,4 +1,4 @@
-"""Accuracy on measured data. Run with -s for the figures in docs/forecasting.md."""
+"""Accuracy on measured data. Run with -s for the figures in docs/measurements.md."""
 
 from contextlib import closing
 from datetime import UTC, datetime, timedelta

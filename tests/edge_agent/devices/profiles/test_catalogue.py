@@ -39,7 +39,7 @@ def with_profile(family, tmp_path):
 
 def test_the_device_list_is_current():
     manual = Path(__file__).parents[4] / "docs" / "devices.md"
-    mend = "run: python -m edge_agent.devices.table > docs/devices.md"
+    mend = "run: python -m edge_agent.reference.devices > docs/devices.md"
     assert manual.read_text() == device_list(shipped_profiles()), mend
 
 
