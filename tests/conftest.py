@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.support.brokers", "tests.support.browser"]
+pytest_plugins = ["tests.support.brokers", "tests.support.browser", "tests.support.languages"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from string import Formatter
 from typing import Any, Self
@@ -72,4 +73,4 @@ class _Wording(Formatter):
             weekday = self._texts["format.weekdays"].split()[value.weekday()]
             format_spec = format_spec.replace("%a", weekday)
         text = format(worded(value, self._language), format_spec)
-        return text.replace(".", self._texts["format.point"]) if isinstance(value, float) else text
+        return text.replace(".", self._texts["format.point"]) if isinstance(value, Real) else text
