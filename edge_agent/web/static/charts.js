@@ -1,7 +1,7 @@
 // The last twelve hours as recorded, and the coming day as planned.
 import { timeChart } from "../kit/chart.js";
 import { word } from "../kit/words.js";
-import { COLOURS } from "./flows.js";
+import { COLOURS, isCar } from "./flows.js";
 import { $ } from "./text.js";
 
 const SLOT_MS = 15 * 60_000;
@@ -20,9 +20,10 @@ export function showCharts({ start, measured, forecast, plan, pool, band_level }
     timeChart($(id), { title, unit, series: all.filter(Boolean), now, from, to, timeZone, height });
 
   const area = (label, colour, values) => values && series(label, colour, values.map(() => 0), values);
-  const pastThenPlan = (key) => measured[key].map((value, slot) => value ?? plan[key]?.[slot]);
+  const pastThenPlan = (key) => measured[key]?.map((value, slot) => value ?? plan[key]?.[slot]);
   draw("#plan-chart", word("page.plan_chart"), "kW", [
     equipment.wallboxes.length > 0 && area(word("page.car"), COLOURS.ev, pastThenPlan("ev")),
+    !Object.values(state.loads).every(isCar) && area(word("page.other_loads"), COLOURS.other, pastThenPlan("other")),
     equipment.battery && area(word("page.battery_power"), COLOURS.battery, pastThenPlan("battery")),
     series(word("page.grid_power"), COLOURS.grid, pastThenPlan("grid")),
   ], 220);
@@ -30,9 +31,9 @@ export function showCharts({ start, measured, forecast, plan, pool, band_level }
   $("#price-chart").hidden = !varies;
   if (varies) draw("#price-chart", word("page.price"), word("page.per_kwh"), [series(word("page.price"), "grey", plan.price)], 110);
 
-  for (const [key, title] of [["pv", "page.solar_chart"], ["load", "page.house_chart"]]) {
+  for (const [key, id, title] of [["pv", "#pv-chart", "page.solar_chart"], ["load", "#house-chart", "page.house_chart"]]) {
     if (key === "pv" && !equipment.pv) continue;
-    draw(`#${key}-chart`, word(title), "kW", [
+    draw(id, word(title), "kW", [
       smooth(series(word("page.likely_range", { percent: 100 * band_level }), COLOURS[key], forecast[`${key}_low`], forecast[`${key}_high`])),
       { ...smooth(series(word("page.forecast"), "grey", forecast[key])), dashed: true },
       smooth(series(word("page.measured"), COLOURS[key], measured[key])),

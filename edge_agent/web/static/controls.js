@@ -43,7 +43,7 @@ function buildCard(box, isOnlyOne, refresh) {
   for (const button of card.querySelectorAll("[data-mode]")) {
     button.addEventListener("click", () => wish({ mode: button.dataset.mode }));
   }
-  $("#savings").before(card);
+  $("#loads").before(card);
   return card;
 }
 

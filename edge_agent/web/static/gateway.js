@@ -3,7 +3,7 @@ import { useCatalogue, word } from "../kit/words.js";
 import { showCharts } from "./charts.js";
 import { showCars, showPoolChoice } from "./controls.js";
 import { showFlows } from "./flows.js";
-import { showDevices, showNotices, showPlan, showPool, showSavings } from "./panels.js";
+import { showDevices, showLoads, showNotices, showPlan, showPool, showSavings } from "./panels.js";
 import { $, useZone } from "./text.js";
 
 let state, catalogue, refreshCharts;
@@ -30,6 +30,7 @@ function showSeries(series) {
 
 const refresh = poll("api/state", (latest) => {
   state = latest;
+  state.loads ??= Object.fromEntries(state.equipment.wallboxes.map(({ name }) => [name, { kind: "car", power_kw: state.flows?.wallbox_kw[name] }]));
   useZone(state.timezone);
   document.title = `${state.home} · flex-gateway`;
   $("h1").textContent = state.home;
@@ -41,6 +42,7 @@ const refresh = poll("api/state", (latest) => {
   showFlows($("#flows"), state);
   showPlan(state);
   showCars(state, refresh);
+  showLoads(state);
   showDevices(state);
   if (state.pool) {
     showPool(state);

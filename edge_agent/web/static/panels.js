@@ -1,6 +1,7 @@
 // The parts of the page that are words.
 import { element as el } from "../kit/page.js";
 import { decimal, word } from "../kit/words.js";
+import { isCar } from "./flows.js";
 import { $, age, dayAndTime, kw, money, sentence, timeOfDay } from "./text.js";
 
 // Unchanged text stays in place, for a selection and for screen readers.
@@ -34,6 +35,19 @@ export function showPlan({ plan, time }) {
   fill("#steps", rows.length ? rows : [el("li", "muted", word("page.no_plan"))]);
   const warnings = (plan.warnings ?? []).map((text) => el("p", "notice warn", text));
   fill("#warnings", plan.price_note ? [...warnings, el("p", "muted", sentence(plan.price_note))] : warnings);
+}
+
+function factRow({ label, value, unit }) {
+  const shown = typeof value === "number" ? decimal(+value.toFixed(1)) : value;
+  return el("tr", "", el("th", "", label), el("td", "", value === null ? "–" : `${shown} ${unit ?? ""}`));
+}
+
+/** Of any kind but cars, which have a card with controls. */
+export function showLoads({ loads }) {
+  fill("#loads", Object.entries(loads).filter(([, load]) => !isCar(load)).map(([name, { power_kw, facts }]) => {
+    const head = el("div", "line", el("h2", "", name), el("strong", "", power_kw === null ? "–" : kw(power_kw)));
+    return Object.assign(el("section", "card", head, el("table", "numbers", ...facts.map(factRow))), { id: `load-${name}` });
+  }));
 }
 
 export function showPool({ pool, commitments, read_only }) {

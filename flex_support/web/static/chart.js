@@ -21,7 +21,7 @@ const resizes = new ResizeObserver((entries) => {
  * series: { label?, colour, points, stepMs?, dashed? }
  * A point is [time, value] for a line, or [time, low, high] for a band; null leaves a gap.
  * With stepMs, each point holds for that long. Times are ISO text or milliseconds.
- * Colours are the stylesheet's classes: blue, orange, green, red, purple, yellow, grey.
+ * Colours are the stylesheet's classes: blue, orange, green, red, purple, yellow, teal, grey.
  */
 export function timeChart(box, chart) {
   if (!drawn.has(box)) resizes.observe(box);

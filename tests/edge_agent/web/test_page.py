@@ -2,55 +2,15 @@
 
 import json
 import socket
-from contextlib import closing, contextmanager
 from dataclasses import replace
-from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
 
 from edge_agent.web import serve
 from tests.support.browser import console_errors, set_width
-from tests.support.rig import HOUR, MINUTE, NOON, Rig, flat_scenario
-
-MARKUP = "<img src=x><b>bold</b>" + "W" * 80
-
-
-@contextmanager
-def home(folder, **changes):
-    scenario = flat_scenario(pv_kw=4, cars=[(0 * HOUR, 20 * HOUR, 40)])
-    with Rig(folder, scenario, step_s=15, web={"port": 0}, **changes) as rig:
-        rig.page = serve(rig.site, rig.agent, rig.plant, rig.clock)
-        rig.callback(rig.page.close)
-        yield rig
-
-
-def get(rig, path):
-    with closing(HTTPConnection(urlsplit(rig.page.url).netloc, timeout=30)) as connection:
-        connection.request("GET", path)
-        reply = connection.getresponse()
-        return reply.status, reply.read().decode()
-
-
-def find(browser, selector):
-    return browser.find_element("css selector", selector)
-
-
-def await_text(browser, selector, text):
-    from selenium.webdriver.support.wait import WebDriverWait
-
-    script = "return document.querySelector(arguments[0])?.innerText ?? ''"
-
-    def is_shown(_):
-        # As when the tab comes to the front, which polls at once.
-        browser.execute_script("document.dispatchEvent(new Event('visibilitychange'))")
-        return text in browser.execute_script(script, selector)
-
-    WebDriverWait(browser, 30, 0.2).until(is_shown, f"no {text!r} in {selector}")
-
-
-def fits(browser):
-    return browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
+from tests.support.gateway_page import MARKUP, await_text, find, fits, get, home
+from tests.support.rig import HOUR, MINUTE, NOON, flat_scenario
 
 
 @pytest.mark.slow
