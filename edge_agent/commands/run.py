@@ -4,7 +4,7 @@ import argparse
 import os
 
 from edge_agent.commands.options import add_config
-from edge_agent.service.memory import keep_small, page_out_code
+from edge_agent.service.memory import keep_small
 from flex_support.cli import log_to_stderr, stop_on_signals
 
 
@@ -21,8 +21,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     log_to_stderr()
     site = load_site(arguments.config)
-    # Much of it ran only to set its library up.
-    page_out_code()
     with exclusive(site):
         if not run_until(stop, site, arguments.config.absolute()):
             # An orderly exit could wait for the hung thread, or pull the solver from under it.

@@ -1,11 +1,8 @@
 """Keeps the running agent small: the solver's scratch memory goes back to the system."""
 
 import ctypes
-import mmap
 import os
-import re
 from functools import cache
-from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _LARGE_BYTES = 64 * 1024
@@ -28,22 +25,6 @@ def give_back() -> None:
     """Return the free pages in the middle of the heap too, which `free` never does."""
     if glibc := _glibc():
         glibc.malloc_trim(0)
-
-
-def page_out_code(*packages: str) -> None:
-    """Let go of the machine code of these packages' libraries; what is needed again comes back.
-
-    Without names that is all libraries, which is safe only while no other thread can load one.
-    """
-    try:
-        mappings = Path("/proc/self/maps").read_text(errors="replace")
-    except OSError:
-        return
-    # Only code, which is never written to, so the file still holds the same.
-    for start, end, path in re.findall(r"(?m)^(\w+)-(\w+) r-xp .*? (/.*\.so[.\d]*)$", mappings):
-        if (glibc := _glibc()) and (not packages or set(packages) & set(path.split("/"))):
-            address, size = int(start, 16), int(end, 16) - int(start, 16)
-            glibc.madvise(ctypes.c_void_p(address), ctypes.c_size_t(size), mmap.MADV_DONTNEED)
 
 
 @cache

@@ -15,12 +15,10 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from edge_agent.forecast.pv.features import features, hourly_means
 from edge_agent.forecast.pv.trees import Forest
 from edge_agent.forecast.weather import Array, SolarDays, to_slots
-from edge_agent.service.memory import page_out_code
 from edge_agent.timeseries.series import Series
 
 _HASH_BYTES = 32
 _LENGTH_BYTES = 4
-_RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 
 
 class ModelError(Exception):
@@ -71,7 +69,6 @@ class PvModel:
         flatbuffer, self.card = _unpack(file_content)
         self._interpreter = _start_interpreter(flatbuffer)
         self._lock = threading.Lock()
-        page_out_code(*_RUNTIMES)
 
     def predict_kw(self, days: SolarDays, pv_kw: Series) -> Series:
         """Per slot, with gaps in daylight without weather. A day uses only earlier days' PV."""
@@ -89,10 +86,7 @@ class PvModel:
     def run(self, normalised: Array) -> Array:
         """The bare network, from day by hour by input, to day by hour."""
         with self._lock:
-            outputs = np.array([self._run_day(day) for day in normalised], dtype=np.float64)
-        # The solver runs next, and needs the room.
-        page_out_code(*_RUNTIMES)
-        return outputs
+            return np.array([self._run_day(day) for day in normalised], dtype=np.float64)
 
     def _run_day(self, day: Array) -> Any:
         interpreter = self._interpreter

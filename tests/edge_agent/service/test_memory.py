@@ -1,24 +1,43 @@
+"""Each test has a process of its own, since the settings of the heap cannot be undone."""
+
+import platform
 import subprocess
 import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="tunes glibc alone")
 
 PROGRAM = """
 import re
 from pathlib import Path
-import numpy
-from edge_agent.memory import page_out_code
+from edge_agent.service.memory import give_back, keep_small
 
-def code_kib(name):
-    maps = Path("/proc/self/smaps").read_text()
-    return sum(map(int, re.findall(rf"r-xp [^\\n]*{name}(?s:.*?)\\nRss: +(\\d+)", maps)))
+def own_mib():
+    return int(re.search(r"RssAnon:\\s+(\\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
-numpy_kib, libc_kib = code_kib("/numpy/"), code_kib("/libc[.-]")
-page_out_code("numpy")
-assert code_kib("/numpy/") < numpy_kib / 2 and code_kib("/libc[.-]") >= libc_kib
-page_out_code()
-print(numpy.linalg.solve(2 * numpy.eye(2), [2, 4]))
+{first}
+# Freeing a large block makes glibc take later ones from the heap.
+bytearray(16 * 2**20)
+before_mib = own_mib()
+blocks = [b"x" * {block_bytes} for _ in range(40 * 2**20 // {block_bytes})]
+# The last block pins the top of the heap.
+del blocks[:-1]
+{last}
+print(own_mib() - before_mib)
 """
 
 
-def test_code_that_was_let_go_comes_back_when_needed():
-    result = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
-    assert result.stdout == "[1. 2.]\n", result.stderr
+def kept_of_40_mib(block_bytes, first="", last=""):
+    program = PROGRAM.format(block_bytes=block_bytes, first=first, last=last)
+    return float(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def test_large_blocks_go_back_to_the_system_when_freed():
+    assert kept_of_40_mib(2**20) > 30
+    assert kept_of_40_mib(2**20, first="keep_small()") < 5
+
+
+def test_small_blocks_in_the_middle_of_the_heap_are_given_back():
+    assert kept_of_40_mib(2**14, first="keep_small()") > 30
+    assert kept_of_40_mib(2**14, first="keep_small()", last="give_back()") < 5
