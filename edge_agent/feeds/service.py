@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from edge_agent.agent.agent import Agent
-from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Delivery, Feed
 from edge_agent.feeds.sources import price_source, weather_source
 from edge_agent.site.file import Site
@@ -17,10 +15,11 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY_S = 20.0
 
+_Deliver = Callable[[Delivery], None]
+
 
 class Feeds:
-    def __init__(self, site: Site, agent: Agent, clock: Clock) -> None:
-        self._agent = agent
+    def __init__(self, site: Site, clock: Clock) -> None:
         self._clock = clock
         self._feeds: list[Feed] = []
         self._is_closed = False
@@ -35,9 +34,11 @@ class Feeds:
                     mailbox.on_mail = feed.wake.set
                     self.handlers[source.name][name] = mailbox.receive
 
-    def start(self) -> None:
+    def start(self, deliver: _Deliver, knows_date: Callable[[], bool]) -> None:
+        """Both are called on the feeds' threads."""
         for feed in self._feeds:
-            threading.Thread(target=self._run, args=(feed,), name=feed.name, daemon=True).start()
+            run = partial(self._run, feed, deliver, knows_date)
+            threading.Thread(target=run, name=feed.name, daemon=True).start()
 
     def close(self) -> None:
         """Does not wait for a call in progress, whose result is dropped."""
@@ -45,29 +46,25 @@ class Feeds:
         for feed in self._feeds:
             feed.wake.set()
 
-    def poll(self) -> None:
+    def poll(self, deliver: _Deliver) -> None:
         """What the threads do, once, for a simulation."""
         for feed in self._feeds:
-            self._poll(feed)
+            self._poll(feed, deliver)
 
     def status(self) -> dict[str, Any]:
         return {feed.name: feed.status(self._clock.now()) for feed in self._feeds}
 
-    def _run(self, feed: Feed) -> None:
+    def _run(self, feed: Feed, deliver: _Deliver, knows_date: Callable[[], bool]) -> None:
         while not self._is_closed:
             try:
-                self._poll(feed)
+                # Without it, neither the days to ask for nor the slots that are past are known.
+                if knows_date():
+                    self._poll(feed, deliver)
             except Exception:
                 log.exception("%s: the update failed", feed.name)
             feed.wake.wait(_LOOK_EVERY_S)
             feed.wake.clear()
 
-    def _poll(self, feed: Feed) -> None:
-        # Without the date, neither the days to ask for nor the slots that are past are known.
-        if self._agent.clock_watch.trouble is None and (delivery := feed.poll(self._clock.now())):
-            self._agent.defer(partial(self._store, delivery))
-
-    def _store(self, delivery: Delivery) -> None:
-        """On the planning thread, to which the history belongs."""
-        if store(self._agent.planning.history, delivery.series, self._clock.now()):
-            self._agent.request_plan()
+    def _poll(self, feed: Feed, deliver: _Deliver) -> None:
+        if delivery := feed.poll(self._clock.now()):
+            deliver(delivery)

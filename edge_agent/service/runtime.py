@@ -4,12 +4,15 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from edge_agent.agent.agent import Agent
 from edge_agent.agent.clock_watch import EARLIEST_LIVE, ClockWatch, kernel_is_synchronised
 from edge_agent.devices.joined import open_plant
 from edge_agent.devices.readings import Plant
+from edge_agent.feeds.cache import store
+from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.service import Feeds
 from edge_agent.home_assistant.bridge import Bridge
 from edge_agent.home_assistant.home_broker import Handler, HomeBrokerLink
@@ -73,8 +76,10 @@ def _start(
     jobs = Jobs(site, site_path, agent)
     jobs.start()
     services.callback(jobs.stop)
-    feeds = Feeds(site, agent, clock)
-    services.enter_context(closing(feeds)).start()
+    feeds = Feeds(site, clock)
+    services.enter_context(closing(feeds)).start(
+        partial(store_delivery, agent, clock), lambda: agent.clock_watch.trouble is None
+    )
     observers = _link_home(services, site, agent, plant, feeds, clock)
     if link:
         services.enter_context(closing(link)).start(agent.receive, feeds.handlers["pool"])
@@ -97,6 +102,16 @@ def _start(
     if page := serve(site, agent, plant, clock, link=link, feeds=feeds):
         services.callback(page.close)
     return agent, observers
+
+
+def store_delivery(agent: Agent, clock: Clock, delivery: Delivery) -> None:
+    """Deferred to the planning thread, to which the history belongs."""
+
+    def chore() -> None:
+        if store(agent.planning.history, delivery.series, clock.now()):
+            agent.request_plan()
+
+    agent.defer(chore)
 
 
 def _link_home(

@@ -143,7 +143,7 @@ def serve(
         return None
     settings = settings or site.web
     try:
-        page = Page(site, agent, plant, clock, link, feeds or Feeds(site, agent, clock), settings)
+        page = Page(site, agent, plant, clock, link, feeds or Feeds(site, clock), settings)
     except OSError as error:
         log.error(
             "no page on %s port %d: %s; change host or port under [web]",

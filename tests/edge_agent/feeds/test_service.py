@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Feed
 from edge_agent.feeds.service import Feeds
 from edge_agent.feeds.sources import price_source, weather_source
+from edge_agent.service.runtime import store_delivery
 from edge_agent.status.report import report_status
 from edge_agent.status.text import describe_status
 from edge_agent.storage.history import History
@@ -112,7 +114,7 @@ def test_a_slow_service_then_news_then_a_week_offline(web, tmp_path):
     spot = {"source": "energy-charts", "url": web.url}
     with Rig(tmp_path, flat_scenario(), tariff={"spot": spot}) as rig:
         agent = rig.agent
-        feeds = Feeds(rig.site, agent, rig.clock)
+        feeds, deliver = Feeds(rig.site, rig.clock), partial(store_delivery, agent, rig.clock)
 
         def status():
             return describe_status(
@@ -121,7 +123,7 @@ def test_a_slow_service_then_news_then_a_week_offline(web, tmp_path):
 
         web.may_answer.clear()
         with closing(feeds):
-            feeds.start()
+            feeds.start(deliver, knows_date=lambda: True)
             eventually(lambda: web.queries)
             rig.run(MINUTE)
             assert "no spot prices are known" in status()
@@ -134,7 +136,7 @@ def test_a_slow_service_then_news_then_a_week_offline(web, tmp_path):
 
         web.status = 503
         rig.clock.advance(timedelta(days=7).total_seconds())
-        feeds.poll()
+        feeds.poll(deliver)
         rig.run(MINUTE)
         assert "7 days old, ran out" in status()
         assert "HTTP 503" in status()
