@@ -178,9 +178,22 @@ NAMES = {
     "control.battery": {"BatteryReach": "control.battery.BatteryResponse"},
     "control.grid_room": {"Headroom": "control.grid_room.GridRoom"},
     "control.load_estimate": {"LoadObserver": "control.load_estimate.LoadEstimate"},
+    "devices.modbus.command_values": {
+        "orders_by_device": "devices.modbus.command_values.commands_by_device"
+    },
     "devices.modbus.foreign_writes": {"Rivalry": "devices.modbus.foreign_writes.ForeignWrites"},
     "devices.modbus.identify": {"Survey": "devices.modbus.identify.Identification"},
+    "devices.modbus.link": {
+        "DeviceError": "devices.problems.DeviceError",
+        "Table": "devices.profiles.registers.Table",
+    },
     "devices.modbus.owner_settings": {"Custody": "devices.modbus.owner_settings.OwnerSettings"},
+    "devices.modbus.reader": {
+        "Blocks": "devices.profiles.pacing.Blocks",
+        "Sample": "devices.profiles.registers.Sample",
+        "unit_or": "devices.profiles.registers.unit_or",
+    },
+    "devices.modbus.sunspec": {"FoundModel": "devices.profiles.layout.FoundModel"},
     "devices.modbus.write_permission": {
         "Steward": "devices.modbus.write_permission.WritePermission"
     },

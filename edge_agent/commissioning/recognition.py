@@ -5,8 +5,10 @@ from contextlib import closing
 from typing import NamedTuple
 
 from edge_agent.devices.modbus.identify import Identification
-from edge_agent.devices.modbus.link import DeviceError, Link, NoAnswerError
-from edge_agent.devices.modbus.sunspec import FoundModel, discover
+from edge_agent.devices.modbus.link import Link, NoAnswerError
+from edge_agent.devices.modbus.sunspec import discover
+from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.layout import FoundModel
 from edge_agent.devices.profiles.pacing import Pacing
 from edge_agent.devices.profiles.profile import Profile
 from edge_agent.site.address import DeviceAddress

@@ -5,8 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from edge_agent.devices.modbus.identify import Identification
-from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.probe import Probe
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.control_spec import Requirement
 from edge_agent.devices.profiles.formulas import Conditional, Values, number
 from edge_agent.devices.profiles.points import SunSpecPoint

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.identify import Identification
-from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
-from edge_agent.devices.modbus.reader import unit_or
 from edge_agent.devices.modbus.unit import Unit
 from edge_agent.devices.modbus.write_permission import WritePermission
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.control_spec import Command, ControlSpec
 from edge_agent.devices.profiles.formulas import Conditional, Values, names_in, number
 from edge_agent.devices.profiles.profile import STANDARD, Profile
+from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import Reading, RoleName
 from edge_agent.site.address import DeviceAddress
 from flex_support.clock import Clock
@@ -124,9 +125,9 @@ class Subject:
         return max(filter(None, (number(each, values) for each in times)), default=None)
 
     def _values(self, names: set[str]) -> Values:
-        survey = Identification(self._link, self._unit_id, self.device.chain)
+        identification = Identification(self._link, self._unit_id, self.device.chain)
         try:
             self._link.open()
-            return survey.values(self.device.profile, names, self.setup.site_values)
+            return identification.values(self.device.profile, names, self.setup.site_values)
         except DeviceError:
             return {}

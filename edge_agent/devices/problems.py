@@ -3,7 +3,7 @@
 import logging
 from typing import NamedTuple
 
-from edge_agent.devices.modbus.link import DeviceError
+from edge_agent.texts.text import text_of
 
 _log = logging.getLogger(__name__)
 
@@ -11,6 +11,10 @@ _log = logging.getLogger(__name__)
 class DeviceProblem(NamedTuple):
     what: str
     advice: str
+
+
+class DeviceError(Exception):
+    """A device cannot be read or commanded just now."""
 
 
 class StandBackError(DeviceError):
@@ -32,7 +36,7 @@ class Episode:
     def begin(self, reason: object, advice: str) -> None:
         if self.problem is None:
             _log.warning("%s failed: %s", self._subject, reason)
-        self.problem = DeviceProblem(str(reason), advice)
+        self.problem = DeviceProblem(text_of(reason), advice)
 
     def end(self) -> None:
         if self.problem is not None:

@@ -13,6 +13,7 @@ import numpy as np
 from edge_agent.feeds.record import load_record, save_record
 from edge_agent.feeds.web import FeedError
 from edge_agent.site.file import Home
+from edge_agent.texts.text import text_of
 from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 
@@ -118,10 +119,9 @@ class Feed:
         if str(error) != self._record.trouble:
             log.warning("%s not updated: %s", self.name, error)
         asked_s = error.retry_after_s if isinstance(error, FeedError) else 0.0
-        self._note(trouble=str(error), wait_s=max(self._record.wait_s, asked_s))
+        self._note(trouble=text_of(error), wait_s=max(self._record.wait_s, asked_s))
 
     def _note(self, **changes: object) -> None:
-        record = self._record.model_copy(update=changes)
-        if record != self._record:
-            self._record = record
-            save_record(self._path, record)
+        before, self._record = self._record, self._record.model_copy(update=changes)
+        if self._record != before:
+            save_record(self._path, self._record)

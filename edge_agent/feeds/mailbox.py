@@ -9,6 +9,7 @@ import numpy as np
 from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.weather_check import checked_weather
 from edge_agent.tariff.spot import SPOT
+from edge_agent.texts.text import Text, text_of
 from edge_agent.timeseries.series import Series
 from flex_protocol.codec import DecodeError, decode
 from flex_protocol.feeds import SpotPrices, WeatherForecast
@@ -30,7 +31,7 @@ class Mailbox:
         try:
             self._waiting.append(self._read(payload))
         except (DecodeError, InputError) as error:
-            self._waiting.append(InputError(f"the last message was refused: {error}"))
+            self._waiting.append(InputError(Text("feed.bad_message", why=text_of(error))))
             raise
         finally:
             self.on_mail()

@@ -9,6 +9,7 @@ from pydantic import BaseModel, FiniteFloat
 from edge_agent.feeds.intervals import HOUR_S, SLOT_S, as_slots
 from edge_agent.feeds.web import FeedError, get
 from edge_agent.site.tariff import Spot
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Series
 
 _MARKET_ZONE = ZoneInfo("Europe/Berlin")
@@ -89,9 +90,9 @@ def _ends_s(starts_s: list[int]) -> list[int]:
 def _per_kwh(prices: Series, units: set[str]) -> Series:
     for unit in units:
         if unit.replace(" ", "").lower() != "eur/mwh":
-            raise FeedError(f"the prices came in {unit[:20]!r} instead of EUR/MWh")
+            raise FeedError(Text("feed.price_unit", unit=repr(unit[:20])))
     if np.isnan(prices.values).all():
-        raise FeedError("the reply holds no prices")
+        raise FeedError(Text("feed.no_prices"))
     if np.nanmax(np.abs(prices.values)) > _HIGHEST_PER_MWH:
-        raise FeedError(f"the reply holds a price beyond {_HIGHEST_PER_MWH:,} EUR/MWh")
+        raise FeedError(Text("feed.price_too_high", limit=_HIGHEST_PER_MWH))
     return Series(prices.start, prices.values / 1000)

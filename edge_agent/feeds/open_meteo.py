@@ -9,6 +9,7 @@ from pydantic import BaseModel, FiniteFloat
 from edge_agent.feeds.intervals import HOUR_S, as_slots
 from edge_agent.feeds.web import FeedError, get
 from edge_agent.site.weather import Weather
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Series
 
 _HOUR = timedelta(hours=1)
@@ -101,11 +102,13 @@ def _weather_in(reply: _Reply) -> dict[str, Series]:
         if values is None or all(value is None for value in values):
             continue
         if (given := reply.hourly_units.get(variable, unit)) != unit:
-            raise FeedError(f"{variable} came in {given[:20]!r} instead of {unit}")
+            raise FeedError(
+                Text("feed.weather_unit", name=variable, given=repr(given[:20]), unit=unit)
+            )
         series = as_slots(hours_before_s, stamps_s, values)
         weather[name] = series if unit == _RADIATION else _between_instants(series)
     if "ghi" not in weather:
-        raise FeedError("the reply holds no radiation for these days")
+        raise FeedError(Text("feed.no_radiation"))
     return weather
 
 

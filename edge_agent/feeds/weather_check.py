@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from edge_agent.forecast.weather import WEATHER_RANGES, as_forecast
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
 
@@ -17,16 +18,14 @@ def checked_weather(columns: Mapping[str, Series], source: str) -> dict[str, Ser
     weather = as_forecast(columns)
     has_beam = "dni_fc" in weather or "direct_fc" in weather
     if "ghi_fc" not in weather and not ("dhi_fc" in weather and has_beam):
-        raise InputError(f"{source}: ghi: no such column of numbers; add the irradiance in W/m²")
+        raise InputError(Text("feed.no_irradiance", source=source))
     for name, series in weather.items():
         if series.step > _LONGEST_STEP:
-            raise InputError(f"{source}: time: a step of {series.step} is too long; use hours")
+            raise InputError(Text("feed.step_too_long", source=source, step=series.step))
         low, high = WEATHER_RANGES[name]
         outside = (series.values < low) | (series.values > high)
         if 2 * outside.sum() > np.isfinite(series.values).sum():
-            raise InputError(
-                f"{source}: {name.removesuffix('_fc')}: most values are outside {low} to {high}; "
-                "give irradiance in W/m², temperature in °C and humidity in %"
-            )
+            column = f"{source}: {name.removesuffix('_fc')}"
+            raise InputError(Text("feed.out_of_range", column=column, low=low, high=high))
         weather[name] = Series(series.start, np.where(outside, np.nan, series.values), series.step)
     return weather

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.weather_check import checked_weather
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.csv_file import read_series_file
 from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
@@ -26,8 +27,8 @@ class WeatherFile:
             status = self._path.stat()
         except OSError as error:
             self._stamp = ()
-            cause = f"cannot be read ({error.strerror}); check the path"
-            raise InputError(f"{self._path}: {cause}") from error
+            cause = Text("feed.unreadable", path=self._path, reason=error.strerror)
+            raise InputError(cause) from error
         stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         if stamp == self._stamp:
             return None

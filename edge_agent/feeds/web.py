@@ -11,6 +11,7 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 
 from pydantic import BaseModel, ValidationError
 
+from edge_agent.texts.text import Text
 from flex_support.documents import explain
 from flex_support.errors import InputError
 
@@ -38,14 +39,16 @@ def get(url: str, query: Mapping[str, object], model: type[ReplyT], secret: str 
         if secret:
             reason = reason.replace(secret, "***").replace(quote_plus(secret), "***")
         reason = "".join(each for each in reason[:200] if each.isprintable())
-        cause = f"{url}: HTTP {status}, {_meaning(status)}" + (reason and f" ({reason})")
+        meaning, detail = _meaning(status), reason and f" ({reason})"
+        cause = Text("feed.http_status", url=url, status=status, meaning=meaning, detail=detail)
         raise FeedError(cause, _seconds(retry_after))
     try:
         return model.model_validate_json(body, strict=True)
     except ValidationError as error:
         if error.errors()[0]["type"] == "json_invalid":
-            raise FeedError(f"{url}: the reply is not JSON; check the URL") from None
-        raise FeedError(f"{url}: unexpected reply: {explain(error, model)[:200]}") from None
+            raise FeedError(Text("feed.not_json", url=url)) from None
+        fault = explain(error, model)[:200]
+        raise FeedError(Text("feed.unexpected", url=url, fault=fault)) from None
 
 
 def _exchange(url: str, query: Mapping[str, object]) -> tuple[int, str, bytes]:
@@ -77,20 +80,20 @@ def _exchange(url: str, query: Mapping[str, object]) -> tuple[int, str, bytes]:
     except (OSError, HTTPException) as error:
         if not (is_late.is_set() or isinstance(error, TimeoutError)):
             cause = getattr(error, "strerror", None) or type(error).__name__
-            raise FeedError(f"{url}: cannot be reached ({cause})") from None
+            raise FeedError(Text("feed.unreachable", url=url, cause=cause)) from None
         is_late.set()
     if is_late.is_set():
-        raise FeedError(f"{url}: no full reply within {TIME_LIMIT_S:g} s")
+        raise FeedError(Text("feed.too_slow", url=url, limit_s=TIME_LIMIT_S))
     if len(body) > MAX_REPLY_BYTES:
-        raise FeedError(f"{url}: the reply is over the limit of {MAX_REPLY_BYTES:,} bytes")
+        raise FeedError(Text("feed.too_long", url=url, limit=MAX_REPLY_BYTES))
     return reply.status, reply.getheader("Retry-After", ""), body
 
 
 def _meaning(status: int) -> str:
     if 300 <= status < 400:
-        return "moved; set the new URL in the site file"
-    meanings = {404: "no data for these days, or a wrong URL", 429: "too many requests"}
-    return meanings.get(status, "the service is in trouble" if status >= 500 else "refused")
+        return Text("feed.moved")
+    keys = {404: "feed.not_found", 429: "feed.too_many_requests"}
+    return Text(keys.get(status, "feed.server_error" if status >= 500 else "feed.refused"))
 
 
 def _reason(body: bytes) -> str:

@@ -46,6 +46,14 @@ def worded(content: Any, language: str) -> Any:
     return content
 
 
+def text_of(error: object) -> str:
+    """An error's message. Unlike `str`, this keeps the key of a text."""
+    match error:
+        case (Text() as text) | Exception(args=(Text() as text,)):
+            return text
+    return str(error)
+
+
 def best_language(wanted: str) -> str:
     """The first that has a catalogue, of a list such as a browser's `de-AT,de;q=0.9,en;q=0.8`."""
     shipped = {path.stem for path in FOLDER.glob("*.toml")}

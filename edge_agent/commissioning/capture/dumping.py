@@ -10,10 +10,11 @@ from edge_agent.commissioning.capture.recorder import CaptureTarget, record
 from edge_agent.commissioning.recognition import recognise
 from edge_agent.commissioning.setup.device_flag import DeviceFlag, parse_device
 from edge_agent.devices.modbus.entries import require_variant
-from edge_agent.devices.modbus.link import DeviceError, Table
 from edge_agent.devices.modbus.probe import read_device
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.catalogue import Catalogue
 from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.registers import Table
 from edge_agent.devices.profiles.roles import RoleName
 from flex_support.documents import load_json
 from flex_support.errors import InputError

@@ -4,7 +4,7 @@ import re
 import struct
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from edge_agent.devices.modbus.sunspec import FoundModel
+from edge_agent.devices.profiles.layout import FoundModel
 from edge_agent.devices.profiles.sunspec_models import HEADER_REGISTERS
 
 _NETWORK_MODELS = range(10, 20)

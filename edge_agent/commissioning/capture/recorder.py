@@ -12,13 +12,14 @@ from edge_agent.commissioning.capture.masking import masked, spellings, sunspec_
 from edge_agent.commissioning.setup.detect_roles import named
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.identify import Identification
-from edge_agent.devices.modbus.link import DeviceError, Link, NoAnswerError, RefusedError, Table
-from edge_agent.devices.modbus.reader import Blocks
-from edge_agent.devices.modbus.sunspec import FoundModel, discover
+from edge_agent.devices.modbus.link import Link, NoAnswerError, RefusedError
+from edge_agent.devices.modbus.sunspec import discover
 from edge_agent.devices.modbus.unit import Unit
-from edge_agent.devices.profiles.layout import Layout
-from edge_agent.devices.profiles.pacing import Pacing
+from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.layout import FoundModel, Layout
+from edge_agent.devices.profiles.pacing import Blocks, Pacing
 from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.registers import Table
 from edge_agent.devices.profiles.roles import RoleName
 from edge_agent.devices.profiles.sunspec_models import HEADER_REGISTERS
 from edge_agent.site.address import DeviceAddress

@@ -7,8 +7,8 @@ from edge_agent.commissioning.recognition import Match, recognise
 from edge_agent.commissioning.settings import Settings, read_settings, settings_of
 from edge_agent.commissioning.setup.device_flag import DeviceFlag
 from edge_agent.devices.modbus.identify import Identity
-from edge_agent.devices.modbus.link import DeviceError
 from edge_agent.devices.modbus.probe import read_device
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.catalogue import Catalogue
 from edge_agent.devices.profiles.profile import Profile
 from edge_agent.devices.profiles.roles import Reading, RoleName
@@ -39,7 +39,7 @@ class DetectedRoles:
 
 def detect_roles(flag: DeviceFlag, profiles: Catalogue) -> list[DetectedRoles]:
     matches = _matches(flag, profiles)
-    sightings = []
+    detected = []
     for role in get_args(RoleName):
         if flag.roles and role not in flag.roles:
             continue
@@ -48,16 +48,16 @@ def detect_roles(flag: DeviceFlag, profiles: Catalogue) -> list[DetectedRoles]:
         for match in [each for each in fitting if not each.is_generic] or fitting:
             found = _read(flag, match, profiles[match.name], role)
             if found.reading is not None or (flag.roles and "profile" in flag.keys):
-                sightings.append(found)
+                detected.append(found)
                 break
-    missing = [role for role in flag.roles if all(each.role != role for each in sightings)]
-    if missing or not sightings:
+    missing = [role for role in flag.roles if all(each.role != role for each in detected)]
+    if missing or not detected:
         what = f"no {missing[0]}" if missing else "no device that a profile knows"
         raise NotFoundError(
             f"{what} answers at {flag.address}; check its port, and add ,unit=N or "
             f",profile=NAME; {_BY_HAND}"
         )
-    return sightings
+    return detected
 
 
 def named(identity: Identity, profile: Profile) -> str:

@@ -78,22 +78,22 @@ class DeviceInterview:
 
     def _add(self, flag: DeviceFlag) -> None:
         tell(f"Reading {flag.address} ...")
-        sightings = detect_roles(flag, self._profiles)
-        known = {key for each in sightings for key in SECTIONS[each.role].model_fields}
+        detected = detect_roles(flag, self._profiles)
+        known = {key for each in detected for key in SECTIONS[each.role].model_fields}
         if strays := sorted(flag.keys.keys() - known):
             raise ValueError(f"{strays[0]} fits no device at {flag.address}, remove it")
-        for sighting in sightings:
-            now = "no answer" if sighting.reading is None else in_words(sighting.reading)
-            tell(f"  {sighting.role}: {sighting.identity}")
-            tell(f"    profile {sighting.profile}, unit {sighting.unit}; now: {now}")
-            if self._is_wanted(flag, sighting):
-                table = self._table(flag, sighting)
-                kept = self._tables[sighting.role] if sighting.role in _NAMES else []
-                self._tables[sighting.role] = [*kept, table]
+        for found in detected:
+            now = "no answer" if found.reading is None else in_words(found.reading)
+            tell(f"  {found.role}: {found.identity}")
+            tell(f"    profile {found.profile}, unit {found.unit}; now: {now}")
+            if self._is_wanted(flag, found):
+                table = self._table(flag, found)
+                kept = self._tables[found.role] if found.role in _NAMES else []
+                self._tables[found.role] = [*kept, table]
 
-    def _is_wanted(self, flag: DeviceFlag, sighting: DetectedRoles) -> bool:
-        role, tables = sighting.role, self._tables[sighting.role]
-        place = (flag.address, sighting.unit)
+    def _is_wanted(self, flag: DeviceFlag, found: DetectedRoles) -> bool:
+        role, tables = found.role, self._tables[found.role]
+        place = (flag.address, found.unit)
         if any((table.keys["address"], table.keys["unit"]) == place for table in tables):
             tell("    It is in the list already.")
             return False
@@ -110,15 +110,15 @@ class DeviceInterview:
         question = f"    Use it in place of the {role} at {first}?"
         return self._questions.confirm(question, "--device", default=False)
 
-    def _table(self, flag: DeviceFlag, sighting: DetectedRoles) -> SiteTable:
-        role, section = sighting.role, SECTIONS[sighting.role]
-        keys: dict[str, Any] = {"profile": sighting.profile, "address": flag.address}
+    def _table(self, flag: DeviceFlag, found: DetectedRoles) -> SiteTable:
+        role, section = found.role, SECTIONS[found.role]
+        keys: dict[str, Any] = {"profile": found.profile, "address": flag.address}
         if role in _NAMES:
             count = len(self._tables[role])
             keys["name"] = _NAMES[role] + (str(count + 1) if count else "")
         keys |= {key: value for key, value in flag.keys.items() if key in section.model_fields}
-        keys["unit"] = sighting.unit
-        defaults = {"phases": self._phases} | sighting.settings.ratings
+        keys["unit"] = found.unit
+        defaults = {"phases": self._phases} | found.settings.ratings
         # A wallbox may be built for more than its circuit carries.
         defaults["max_current_a"] = min(defaults.get("max_current_a", _USUAL_A), _USUAL_A)
         for key, question in _QUESTIONS[role].items():
@@ -130,12 +130,12 @@ class DeviceInterview:
                     default=f"{defaults[key]:g}" if key in defaults else None,
                 )
         if issubclass(section, Controlled) and "control_without_watchdog" not in keys:
-            keys["control_without_watchdog"] = self._opts_in(sighting) or None
+            keys["control_without_watchdog"] = self._opts_in(found) or None
         header = f"[[{role}]]" if role in _NAMES else f"[{role}]"
-        return SiteTable(header, section, keys, sighting.identity)
+        return SiteTable(header, section, keys, found.identity)
 
-    def _opts_in(self, sighting: DetectedRoles) -> bool:
-        if not (reason := sighting.settings.opt_in_reason):
+    def _opts_in(self, found: DetectedRoles) -> bool:
+        if not (reason := found.settings.opt_in_reason):
             return False
         tell(f"    A command to it can outlive the gateway. If the gateway dies: {reason}")
         tell("    So it is only read, unless the owner accepts that (control_without_watchdog).")

@@ -9,6 +9,7 @@ import time
 import serial
 
 from edge_agent.site.address import DeviceAddress, SerialLine
+from edge_agent.texts.text import Text
 
 
 class Channel:
@@ -21,14 +22,14 @@ class Channel:
     def send(self, frame: bytes) -> None:
         # A frame is far smaller than any buffer, so one that does not fit means a stuck line.
         if os.write(self._port.fileno(), frame) != len(frame):
-            raise OSError("the line takes no more data")
+            raise OSError(Text("device.line_full"))
 
     def receive(self, wait_s: float) -> bytes:
         """What has arrived, or nothing if the line stays quiet for this long."""
         if not self._selector.select(max(wait_s, 0)):
             return b""
         if not (data := os.read(self._port.fileno(), 4096)):
-            raise ConnectionError("closed by the other side")
+            raise ConnectionError(Text("device.closed"))
         return data
 
     def drain(self, quiet_s: float) -> None:
@@ -55,4 +56,4 @@ def _serial(line: SerialLine) -> "serial.Serial":
             line.path, line.baud, parity=line.parity, stopbits=line.stop_bits, exclusive=True
         )
     except (termios.error, ValueError) as error:
-        raise OSError(f"the port does not take these settings: {error}") from error
+        raise OSError(Text("device.port_settings", reason=str(error))) from error

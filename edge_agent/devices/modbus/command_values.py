@@ -8,7 +8,7 @@ from edge_agent.site.file import Site
 BATTERY = "battery"
 
 
-def orders_by_device(commands: Commands, site: Site) -> dict[str, Command]:
+def commands_by_device(commands: Commands, site: Site) -> dict[str, Command]:
     # Programs also use `ModbusPlant` without the join. Limiting twice changes nothing.
     commands = within_limits(commands, site)
     values: dict[str, Command] = {}

@@ -1,26 +1,22 @@
-"""One device of the site: who it is, its latest reading, and its way to take commands."""
+"""One device of the site: who it is, its latest checked reading, and its way to take commands."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from edge_agent.devices.modbus.identify import Identification, Identity
 from edge_agent.devices.modbus.link import Link
-from edge_agent.devices.modbus.reader import Sample
-from edge_agent.devices.modbus.sunspec import FoundModel
 from edge_agent.devices.modbus.write_permission import WritePermission
 from edge_agent.devices.modbus.writer import Target
 from edge_agent.devices.problems import DeviceProblem, Episode
 from edge_agent.devices.profiles.control_spec import Command
 from edge_agent.devices.profiles.formulas import Values
-from edge_agent.devices.profiles.layout import Layout
+from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.profile import STANDARD, Profile
-from edge_agent.devices.profiles.registers import Register
+from edge_agent.devices.profiles.registers import Register, Sample
 from edge_agent.devices.profiles.roles import MeterRole, Reading, Role
 from edge_agent.devices.readings import GridReading, Health
+from edge_agent.texts.text import Text
 
-_CHECK_LINK = "Check the cable, the address and the unit id, and that Modbus is switched on."
-_CHECK_METER = "Check that the inverter still sees its grid meter."
-_CHECK_PROFILE = "Check the profile and its variant, and that the device is fully connected."
 _RESOLUTION_KWH = 0.2
 # Inverters have been seen to report zero for some minutes after waking.
 _LASTING_S = 1800.0
@@ -106,7 +102,7 @@ class Device:
         read_at_s, problem = self._last_good_at_s, self.problem
         age_s = None if read_at_s is None else now_s - read_at_s
         if problem is None and age_s is not None and age_s > max_age_s:
-            problem = DeviceProblem("it answers too slowly", _CHECK_LINK)
+            problem = DeviceProblem(Text("device.too_slow"), Text("device.check_link"))
         what, advice = problem or (None, None)
         return Health(profile_name, age_s, what, advice, str(self.identity) or None)
 
@@ -119,15 +115,15 @@ class Device:
 
     def locate(self, chain: Mapping[int, FoundModel]) -> None:
         """On every new connection: it may be a new firmware that answers."""
-        survey = Identification(self._link, self._unit, chain)
-        self._use(self._fixed_variant() or survey.variant(self._family))
+        identification = Identification(self._link, self._unit, chain)
+        self._use(self._fixed_variant() or identification.variant(self._family))
         profile, role, site_values = self.profile, self._role, self._options.site_values
-        self.chain, self.identity = chain, survey.identity(profile)
+        self.chain, self.identity = chain, identification.identity(profile)
         names = role.names | (role.any_control.step_names if role.any_control else set())
-        absent = survey.absent(profile, names)
+        absent = identification.absent(profile, names)
         self.layout = Layout(profile, chain, role.names, absent)
         if self._permission:
-            chain = survey.chain_for(profile, names)
+            chain = identification.chain_for(profile, names)
             self._permission.attach(
                 Target(
                     self._link, self._unit, profile, self.variant, role, chain, absent, site_values
@@ -141,15 +137,14 @@ class Device:
         if isinstance(reading, GridReading):
             if self._is_stuck_at_zero(reading):
                 self._latest = (None, read_at_s)
-                self._outage.begin("it reads exactly 0 W on every phase", _CHECK_METER)
+                self._outage.begin(Text("device.stuck_at_zero"), Text("device.check_meter"))
                 return
             reading = self._with_guarded_counters(reading)
         self._latest = (reading, read_at_s)
         if reading is None:
-            unknown = sorted(name for name in self._role.names if values[name] is None)
-            self._outage.begin(
-                f"it gives no valid {', '.join(unknown) or 'values'}", _CHECK_PROFILE
-            )
+            names = ", ".join(sorted(name for name in self._role.names if values[name] is None))
+            what = Text("device.invalid", names=names) if names else Text("device.all_invalid")
+            self._outage.begin(what, Text("device.check_profile"))
         else:
             self._last_good_at_s = read_at_s
             self._outage.end()
@@ -158,16 +153,16 @@ class Device:
 
     def lose(self, reason: object) -> None:
         self._latest = (None, 0.0)
-        self._outage.begin(reason, _CHECK_LINK)
+        self._outage.begin(reason, Text("device.check_link"))
 
     def command(self, command: Command | None, now_s: float, *, urgent: bool) -> None:
         if self._permission:
             self._permission.command(command, now_s, urgent=urgent)
 
     def _fixed_variant(self) -> str | None:
-        in_owner_settings = self._permission.owner_settings.variant if self._permission else None
-        if in_owner_settings in (STANDARD, *self._family.variants):
-            return in_owner_settings
+        at_takeover = self._permission.owner_settings.variant if self._permission else None
+        if at_takeover in (STANDARD, *self._family.variants):
+            return at_takeover
         return self._options.variant
 
     def _use(self, variant: str) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from edge_agent.devices.modbus.command_values import BATTERY
-from edge_agent.devices.modbus.reader import unit_or
 from edge_agent.devices.profiles.catalogue import profiles_with
 from edge_agent.devices.profiles.formulas import Values
 from edge_agent.devices.profiles.profile import STANDARD, Profile
+from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import RoleName
 from edge_agent.site.address import DeviceAddress
 from edge_agent.site.equipment import DeviceSettings, Wallbox

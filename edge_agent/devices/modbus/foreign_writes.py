@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from edge_agent.devices.problems import StandBackError
 from edge_agent.devices.profiles.registers import Register
 from edge_agent.devices.profiles.sequence import Words, Write
+from edge_agent.texts.text import Text
 
 # One overwrite may be a restart, and two a coincidence.
 _OVERWRITES = 3
@@ -31,7 +32,7 @@ class ForeignWrites:
             self._overwritten_at_s = []
             self.contested = {each.register for each in lost}
             raise StandBackError(
-                f"another controller keeps changing {lost[0].step.write}",
-                "Switch off the vendor's energy manager, or whatever else writes to the device.",
+                Text("device.second_controller", point=lost[0].step.write),
+                Text("device.switch_it_off"),
                 _GIVE_WAY_S,
             )

@@ -1,103 +1,118 @@
-"""Modbus requests as frames, and which of the bytes that come back are their answer."""
+"""Modbus requests as frames, and which of the bytes that come back are their answer.
 
-import struct
+pymodbus builds and decodes the frames. Its client is not used, since that takes a reply of the
+wrong function or length for the answer.
+"""
+
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
-_READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
+
+from edge_agent.texts.text import Text
+
+_READS: dict[str, type[ModbusPDU]] = {
+    "coil": bit_message.ReadCoilsRequest,
+    "discrete": bit_message.ReadDiscreteInputsRequest,
+    "holding": register_message.ReadHoldingRegistersRequest,
+    "input": register_message.ReadInputRegistersRequest,
+}
+_WRITES: dict[int, type[ModbusPDU]] = {
+    6: register_message.WriteSingleRegisterRequest,
+    16: register_message.WriteMultipleRegistersRequest,
+}
 _EXCEPTION_FLAG = 0x80
-_TCP_HEADER = struct.Struct(">HHHB")
+_TCP_HEADER_BYTES = 7
 _LONGEST_PDU = 253
-_CRC_POLYNOMIAL = 0xA001
+_DECODER = DecodePDU(is_server=False)
+
+# `Link` reports each fault itself, and only once.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-@dataclass(frozen=True)
-class Request:
-    unit: int
-    pdu: bytes
+class Request(NamedTuple):
+    message: ModbusPDU
     answer_start: bytes
+    """What follows the function code: a read's byte count, or a write's address."""
     answer_length: int
 
     @classmethod
-    def read(cls, unit: int, table: str, address: int, count: int) -> "Request":
-        function = _READ_FUNCTIONS[table]
+    def read(cls, unit: int, table: str, address: int, count: int) -> Self:
         data_bytes = (count + 7) // 8 if table in ("coil", "discrete") else 2 * count
-        pdu = struct.pack(">BHH", function, address, count)
-        return cls(unit, pdu, bytes([function, data_bytes]), 2 + data_bytes)
+        message = _READS[table](dev_id=unit, address=address, count=count)
+        return cls(message, bytes([data_bytes]), 2 + data_bytes)
 
     @classmethod
-    def write(cls, unit: int, address: int, words: Sequence[int], function: int) -> "Request":
-        pdu = struct.pack(">BH", function, address)
-        if function == 16:
-            pdu += struct.pack(">HB", len(words), 2 * len(words))
-        return cls(unit, pdu + struct.pack(f">{len(words)}H", *words), pdu[:3], 5)
+    def write(cls, unit: int, address: int, words: Sequence[int], function: int) -> Self:
+        message = _WRITES[function](dev_id=unit, address=address, registers=words)
+        return cls(message, address.to_bytes(2), 5)
+
+    @property
+    def unit(self) -> int:
+        return self.message.dev_id
 
     @property
     def is_write(self) -> bool:
-        return self.pdu[0] in (6, 16)
+        return self.message.function_code in _WRITES
 
-    def is_answered_by(self, pdu: bytes) -> bool:
-        if len(pdu) == 2 and pdu[0] == self.pdu[0] | _EXCEPTION_FLAG:
-            return True
-        return len(pdu) == self.answer_length and pdu.startswith(self.answer_start)
-
-
-def exception_code(answer: bytes) -> int | None:
-    return answer[1] if answer[0] & _EXCEPTION_FLAG else None
+    def answer_in(self, unit: int, pdu: bytes) -> ModbusPDU | None:
+        """The shape is checked first, since the decoder raises on some wrong ones."""
+        function = self.message.function_code
+        start = bytes([function]) + self.answer_start
+        is_result = len(pdu) == self.answer_length and pdu.startswith(start)
+        is_refusal = len(pdu) == 2 and pdu[0] == function | _EXCEPTION_FLAG
+        return _DECODER.decode(pdu) if unit == self.unit and (is_result or is_refusal) else None
 
 
 class TcpFraming:
     def __init__(self) -> None:
+        self._framer = FramerSocket(_DECODER)
         self._transaction = 0
         self._received = b""
 
     def frame(self, request: Request) -> bytes:
-        self._transaction = self._transaction % 0xFFFF + 1
-        header = _TCP_HEADER.pack(self._transaction, 0, len(request.pdu) + 1, request.unit)
-        return header + request.pdu
+        self._transaction = request.message.transaction_id = self._transaction % 0xFFFF + 1
+        return self._framer.buildFrame(request.message)
 
-    def answer(self, request: Request, data: bytes) -> bytes | None:
+    def answer(self, request: Request, data: bytes) -> ModbusPDU | None:
         """Whole frames that answer anything else are dropped."""
         self._received += data
-        while len(self._received) >= _TCP_HEADER.size:
-            transaction, protocol, length, unit = _TCP_HEADER.unpack_from(self._received)
-            if protocol != 0 or not 2 <= length <= _LONGEST_PDU + 1:
-                raise ConnectionError("it does not speak Modbus TCP; try rtu+tcp://")
-            end = _TCP_HEADER.size - 1 + length
-            if len(self._received) < end:
+        while len(self._received) >= _TCP_HEADER_BYTES:
+            protocol, length = self._received[2:4], int.from_bytes(self._received[4:6])
+            if any(protocol) or not 2 <= length <= _LONGEST_PDU + 1:
+                raise ConnectionError(Text("device.not_modbus_tcp"))
+            # Given more than one frame, the framer may take a byte of the next.
+            frame = self._received[: _TCP_HEADER_BYTES - 1 + length]
+            used, unit, transaction, pdu = self._framer.decode(frame)
+            if not used:
                 break
-            pdu, self._received = self._received[_TCP_HEADER.size : end], self._received[end:]
-            is_ours = (transaction, unit) == (self._transaction, request.unit)
-            if is_ours and request.is_answered_by(pdu):
-                return pdu
+            self._received = self._received[used:]
+            if transaction == self._transaction and (answer := request.answer_in(unit, pdu)):
+                return answer
         return None
 
 
 class RtuFraming:
     def __init__(self) -> None:
+        self._framer = FramerRTU(_DECODER)
         self._received = b""
 
     def frame(self, request: Request) -> bytes:
         self._received = b""
-        return _with_checksum(bytes([request.unit]) + request.pdu)
+        return self._framer.buildFrame(request.message)
 
-    def answer(self, request: Request, data: bytes) -> bytes | None:
-        """USB adapters and gateways hide the pauses between frames, so every offset is tried."""
-        self._received = self._received[-2 * _LONGEST_PDU :] + data
-        for start, unit in enumerate(self._received):
-            for length in (request.answer_length, 2) if unit == request.unit else ():
-                frame = self._received[start : start + length + 3]
-                pdu = frame[1:-2]
-                if request.is_answered_by(pdu) and frame == _with_checksum(frame[:-2]):
-                    return pdu
+    def answer(self, request: Request, data: bytes) -> ModbusPDU | None:
+        """USB adapters and gateways hide the pauses between frames, so every offset is tried.
+
+        Left to search by itself, the framer drops all that follows a bad checksum.
+        """
+        received = self._received = self._received[-2 * _LONGEST_PDU :] + data
+        ours = (request.unit, request.message.function_code)
+        for start in range(len(received) - 1):
+            if (received[start], received[start + 1] & ~_EXCEPTION_FLAG) == ours:
+                _, unit, _, pdu = self._framer.decode(received[start:])
+                if answer := request.answer_in(unit, pdu):
+                    return answer
         return None
-
-
-def _with_checksum(body: bytes) -> bytes:
-    """CRC-16/MODBUS, low byte first."""
-    crc = 0xFFFF
-    for byte in body:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc >> 1) ^ (_CRC_POLYNOMIAL if crc & 1 else 0)
-    return body + crc.to_bytes(2, "little")

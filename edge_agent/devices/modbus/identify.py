@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from edge_agent.devices.modbus.link import Link, RefusedError, Table
-from edge_agent.devices.modbus.reader import ReadPlan, Sample
-from edge_agent.devices.modbus.sunspec import FoundModel, discover_beside
+from edge_agent.devices.modbus.link import Link, RefusedError
+from edge_agent.devices.modbus.reader import ReadPlan
+from edge_agent.devices.modbus.sunspec import discover_beside
 from edge_agent.devices.profiles.formulas import Values
-from edge_agent.devices.profiles.layout import Layout
+from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.profile import STANDARD, Profile
-from edge_agent.devices.profiles.registers import Register, Value
+from edge_agent.devices.profiles.registers import Register, Sample, Table, Value
 
 _REFUSED = Sample(None, (), None)
 

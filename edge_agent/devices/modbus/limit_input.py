@@ -1,16 +1,15 @@
 """The grid operator's contact, read over Modbus."""
 
-import logging
 import math
 from collections.abc import Mapping
 
-from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.worker import Backoff
-from edge_agent.devices.modbus.writer import Command
+from edge_agent.devices.problems import DeviceError, Episode
+from edge_agent.devices.profiles.control_spec import Command
 from edge_agent.site.file import LimitInput
+from edge_agent.texts.text import Text
 from flex_support.clock import Clock
-
-_log = logging.getLogger(__name__)
 
 
 class LimitContact:
@@ -20,7 +19,7 @@ class LimitContact:
     polling_holds_command = False
 
     def __init__(self, link: Link, settings: LimitInput, clock: Clock) -> None:
-        self.problem: str | None = None
+        self.outage = Episode("operator: reading")
         self._link = link
         self._settings = settings
         self._clock = clock
@@ -46,14 +45,10 @@ class LimitContact:
         except DeviceError as error:
             self._latest = (None, read_at_s)
             self._backoff.fail()
-            if self.problem is None:
-                _log.warning("operator: reading failed: %s", error)
-            self.problem = str(error)
+            self.outage.begin(error, Text("device.check_contact"))
         else:
             self._backoff.succeed()
-            if self.problem is not None:
-                _log.info("operator: reading works again")
-            self.problem = None
+            self.outage.end()
 
     def poll_part(self) -> bool:
         self.poll()

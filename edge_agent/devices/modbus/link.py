@@ -1,19 +1,21 @@
 """One Modbus bus: one request at a time, each matched with its own answer."""
 
 import math
-import struct
 import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+from pymodbus.pdu import ModbusPDU
+
 from edge_agent.devices.modbus.channel import Channel
-from edge_agent.devices.modbus.framing import Request, RtuFraming, TcpFraming, exception_code
-from edge_agent.devices.profiles.pacing import Pacing as Pacing
-from edge_agent.devices.profiles.pacing import Peer, Sleep, sleep_on
+from edge_agent.devices.modbus.framing import Request, RtuFraming, TcpFraming
+from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.pacing import Pacing, Peer, Sleep, sleep_on
+from edge_agent.devices.profiles.registers import Table
 from edge_agent.site.address import DeviceAddress
+from edge_agent.texts.text import Text, text_of
 from flex_support.clock import Clock, SystemClock
 
-Table = Literal["holding", "input"]
 BitTable = Literal["coil", "discrete"]
 
 _TIMEOUTS_BEFORE_RECONNECT = 2
@@ -24,19 +26,7 @@ _BUSY = 6
 _NO_SUCH_UNIT = 11
 _BUSY_PAUSES_S = (0.1, 0.3)
 _WAIT_SLICE_S = 0.1
-_EXCEPTIONS = {
-    1: "function not supported",
-    2: "no such register",
-    3: "value not allowed",
-    4: "device failure",
-    6: "busy",
-    10: "gateway path unavailable",
-    11: "no device with this unit id",
-}
-
-
-class DeviceError(Exception):
-    """A device cannot be read or commanded just now."""
+_KNOWN_EXCEPTIONS = (1, 2, 3, 4, 6, 10, 11)
 
 
 class NoAnswerError(DeviceError):
@@ -47,7 +37,8 @@ class RefusedError(DeviceError):
     """The device answered with a Modbus exception."""
 
     def __init__(self, request: str, code: int) -> None:
-        super().__init__(f"{request} refused: {_EXCEPTIONS.get(code, 'unknown')} (code {code})")
+        meaning = Text(f"device.exception_{code if code in _KNOWN_EXCEPTIONS else 'unknown'}")
+        super().__init__(Text("device.refused", request=request, meaning=meaning, code=code))
         self.is_bad_request = code in (1, 2, 3)
         self.is_no_such_unit = code in (10, 11)
 
@@ -95,8 +86,7 @@ class Link:
         try:
             self._channel = Channel(self._address, self._pacing.timeout_s)
         except OSError as error:
-            reason = error.strerror or error
-            raise NoAnswerError(f"cannot connect to {self._address}: {reason}") from error
+            raise self._no_answer("device.cannot_connect", error) from error
         self._framing = RtuFraming() if self._address.is_rtu else TcpFraming()
         self._connected_at_s = self._clock.monotonic()
         self._timeouts = 0
@@ -109,19 +99,19 @@ class Link:
 
     def read(self, unit: int, table: Table, address: int, count: int) -> list[int]:
         request = Request.read(unit, table, address, count)
-        answer = self._ask(request, f"reading {count} registers at {address}")
-        return list(struct.unpack(f">{count}H", answer[2:]))
+        action = Text("device.reading_registers", count=count, address=address)
+        return list(self._ask(request, action).registers)
 
     def read_bit(self, unit: int, table: BitTable, address: int) -> bool:
         request = Request.read(unit, table, address, 1)
-        return bool(self._ask(request, f"reading {table} {address}")[2] & 1)
+        return self._ask(request, Text("device.reading_bit", table=table, address=address)).bits[0]
 
     def write(self, unit: int, address: int, words: Sequence[int], function: int) -> None:
         request = Request.write(unit, address, words, function)
         peer = self._peer(unit)
         self._await_write_turn(peer.written_at_s + peer.pacing.write_gap_s)
         try:
-            self._ask(request, f"writing register {address}")
+            self._ask(request, Text("device.writing_register", address=address))
         finally:
             peer.written_at_s = self._clock.monotonic()
 
@@ -136,26 +126,25 @@ class Link:
             self.while_write_waits()
             self._sleep(_WAIT_SLICE_S)
 
-    def _ask(self, request: Request, action: str) -> bytes:
+    def _ask(self, request: Request, action: str) -> ModbusPDU:
         try:
             answer = self._exchange(request)
             for pause_s in _BUSY_PAUSES_S:
-                if exception_code(answer) == _BUSY:
+                if answer.exception_code == _BUSY:
                     self._sleep(pause_s)
                     answer = self._exchange(request)
         except OSError as error:
             self.close()
-            reason = error.strerror or error
-            raise NoAnswerError(f"lost the connection to {self._address}: {reason}") from error
-        if (code := exception_code(answer)) is not None:
+            raise self._no_answer("device.connection_lost", error) from error
+        if answer.isError():
             # A gateway reports a dead unit only after a timeout of its own.
-            self._peer(request.unit).is_silent = code == _NO_SUCH_UNIT
-            raise RefusedError(action, code)
+            self._peer(request.unit).is_silent = answer.exception_code == _NO_SUCH_UNIT
+            raise RefusedError(action, answer.exception_code)
         return answer
 
-    def _exchange(self, request: Request) -> bytes:
+    def _exchange(self, request: Request) -> ModbusPDU:
         if (channel := self._channel) is None:
-            raise NoAnswerError(f"not connected to {self._address}")
+            raise NoAnswerError(Text("device.not_connected", address=self._address))
         peer = self._peer(request.unit)
         if peer.may_answer_late and not request.is_write:
             # An RTU answer does not say what it answers, so the first after a timeout is unusable.
@@ -164,7 +153,7 @@ class Link:
             peer.may_answer_late = False
         return self._round_trip(channel, request, peer)
 
-    def _round_trip(self, channel: Channel, request: Request, peer: Peer) -> bytes:
+    def _round_trip(self, channel: Channel, request: Request, peer: Peer) -> ModbusPDU:
         settled_at_s = self._connected_at_s + peer.pacing.connect_delay_s
         rested_at_s = self._idle_since_s + max(self._gap_s, peer.pacing.request_gap_s)
         if (pause_s := max(settled_at_s, rested_at_s) - self._clock.monotonic()) > 0:
@@ -180,7 +169,7 @@ class Link:
         peer.is_silent = answer is None
         if answer is None:
             self._recover(channel, peer, has_settled=self._idle_since_s >= settled_at_s)
-            raise NoAnswerError(f"no answer from {self._address}")
+            raise NoAnswerError(Text("device.no_answer", address=self._address))
         self._timeouts = 0
         return answer
 
@@ -193,6 +182,10 @@ class Link:
         all_silent = all(each.is_silent for each in self._peers.values())
         if all_silent and self._timeouts >= _TIMEOUTS_BEFORE_RECONNECT:
             self.close()
+
+    def _no_answer(self, key: str, error: OSError) -> NoAnswerError:
+        reason = error.strerror or text_of(error)
+        return NoAnswerError(Text(key, address=self._address, reason=reason))
 
     def _timeout_for(self, peer: Peer) -> float:
         return self._timeout_s or peer.pacing.timeout_s

@@ -10,6 +10,7 @@ from typing import Literal
 from edge_agent.devices.problems import StandBackError
 from edge_agent.devices.profiles.profile import STANDARD
 from edge_agent.devices.profiles.registers import Value
+from edge_agent.texts.text import Text
 from flex_support.clock import Clock
 from flex_support.documents import Section, load_json
 from flex_support.errors import InputError
@@ -66,8 +67,8 @@ class OwnerSettings:
     def require_budget(self, writes: int, per_day: int) -> None:
         if self._spent_today() + writes > per_day:
             raise StandBackError(
-                f"its budget of {per_day} flash writes a day is used up",
-                "Control resumes at midnight UTC. If this recurs, look for a second controller.",
+                Text("device.flash_budget", per_day=per_day),
+                Text("device.resumes_at_midnight"),
                 _DAY_S - self._clock.now().timestamp() % _DAY_S,
             )
 
@@ -92,8 +93,8 @@ class OwnerSettings:
         except OSError as error:
             if must_last:
                 raise StandBackError(
-                    f"its settings cannot be saved in {self._path} ({error.strerror})",
-                    "Make room on the disk, or correct home.state_dir.",
+                    Text("device.cannot_save", path=self._path, reason=error.strerror),
+                    Text("device.make_room"),
                     _RETRY_DISK_S,
                 ) from error
             self._is_behind = True

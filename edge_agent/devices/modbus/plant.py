@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
-from edge_agent.devices.modbus.command_values import BATTERY, orders_by_device
+from edge_agent.devices.modbus.command_values import BATTERY, commands_by_device
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.entries import METER, Entry, entries_of
 from edge_agent.devices.modbus.limit_input import LimitContact
@@ -53,7 +53,7 @@ class ModbusPlant:
         self._site = site
         self._clock = clock
         self._max_age_s = max(_LEAST_MAX_AGE_S, _MAX_AGE_CYCLES * site.control.cycle_s)
-        self._orders: tuple[Mapping[str, Command], float] = ({}, -math.inf)
+        self._commands: tuple[Mapping[str, Command], float] = ({}, -math.inf)
         self._entries = entries_of(site)
         self._devices: dict[str, Device] = {}
         self._contact: LimitContact | None = None
@@ -68,7 +68,7 @@ class ModbusPlant:
             self._links.append(link)
             units = self._wire(link, address, entries)
             if background:
-                worker = Worker(address, units, self._fresh_orders, site.control.cycle_s)
+                worker = Worker(address, units, self._fresh_commands, site.control.cycle_s)
                 link.while_write_waits = worker.keep_reading
                 self._workers.append(worker)
             else:
@@ -108,22 +108,22 @@ class ModbusPlant:
             for each in self._entries
         }
         if contact := self._contact:
-            advice = contact.problem and "Check the cable and the keys of [operator.input]."
+            problem, advice = contact.outage.problem or (None, None)
             age_s = None if self._contact_seen_s is None else now_s - self._contact_seen_s
-            health["operator"] = Health("contact", age_s, contact.problem, advice)
+            health["operator"] = Health("contact", age_s, problem, advice)
         return health
 
     def apply(self, commands: Commands) -> None:
-        orders = orders_by_device(commands, self._site)
-        self._orders = (orders, self._clock.monotonic())
+        by_device = commands_by_device(commands, self._site)
+        self._commands = (by_device, self._clock.monotonic())
         for worker in self._workers:
             worker.wake()
         for unit in self._inline_units:
-            unit.apply(orders)
+            unit.apply(by_device)
 
     def release(self) -> None:
         """Hand every device back. One that cannot be reached is left to its watchdog."""
-        self._orders = ({}, math.inf)
+        self._commands = ({}, math.inf)
         for unit in self._inline_units:
             unit.release()
         deadline_s = time.monotonic() + _SHUTDOWN_WAIT_S
@@ -134,7 +134,7 @@ class ModbusPlant:
 
     def close(self) -> None:
         workers, self._workers, self._inline_units = self._workers, [], []
-        self._orders = ({}, -math.inf)
+        self._commands = ({}, -math.inf)
         for worker in workers:
             worker.stop(_SHUTDOWN_WAIT_S)
         for link in self._links:
@@ -169,9 +169,9 @@ class ModbusPlant:
         reading = self._devices[name].reading(self._clock.monotonic() - self._max_age_s)
         return reading if isinstance(reading, kind) else None
 
-    def _fresh_orders(self) -> Mapping[str, Command] | None:
-        orders, given_at_s = self._orders
-        return orders if self._clock.monotonic() - given_at_s <= self._max_age_s else None
+    def _fresh_commands(self) -> Mapping[str, Command] | None:
+        commands, given_at_s = self._commands
+        return commands if self._clock.monotonic() - given_at_s <= self._max_age_s else None
 
 
 def _buses(site: Site, entries: Sequence[Entry]) -> list[DeviceAddress]:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.entries import require_variant
 from edge_agent.devices.modbus.identify import Identity, serial_registers
-from edge_agent.devices.modbus.link import Link, Table
-from edge_agent.devices.modbus.reader import unit_or
-from edge_agent.devices.modbus.sunspec import FoundModel
+from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.unit import Unit
 from edge_agent.devices.problems import DeviceProblem
 from edge_agent.devices.profiles.formulas import Values
+from edge_agent.devices.profiles.layout import FoundModel
 from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.registers import Table, unit_or
 from edge_agent.devices.profiles.roles import Reading, RoleName
 from edge_agent.site.address import DeviceAddress
 from flex_support.clock import SystemClock

@@ -2,28 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from pydantic import Field
-
-from edge_agent.devices.modbus.link import Link, Table
-from edge_agent.devices.profiles.registers import Register, Value, exponent_of
+from edge_agent.devices.modbus.link import Link
+from edge_agent.devices.profiles.pacing import Blocks
+from edge_agent.devices.profiles.registers import (
+    Register,
+    Sample,
+    Table,
+    exponent_of,
+    unit_or,
+)
 from flex_support.clock import Clock
-from flex_support.documents import Section
 
 _REGISTERS_OF_ONE_VALUE = 2
-
-
-class Blocks(Section):
-    max_registers: int = Field(default=125, ge=2, le=125)
-    max_gap: int = Field(default=0, ge=0, le=125)
-    """How many unwanted registers a request may cross."""
-
-
-class Sample(NamedTuple):
-    value: Value
-    words: tuple[int, ...]
-    exponent: int | None
 
 
 @dataclass
@@ -69,10 +60,6 @@ class ReadPlan:
             address: exponent_of(link.read(unit, table, address, 1)[0])
             for table, address in self._distant_factors
         }
-
-
-def unit_or(own: int | None, usual: int) -> int:
-    return usual if own is None else own
 
 
 def _sample(

@@ -1,13 +1,14 @@
 """SunSpec discovery: which models a device has, and where."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from edge_agent.devices.modbus.link import DeviceError, Link, RefusedError
-from edge_agent.devices.modbus.reader import Blocks, ReadPlan
-from edge_agent.devices.profiles.points import SunSpecPoint
-from edge_agent.devices.profiles.registers import Register
+from edge_agent.devices.modbus.link import Link, RefusedError
+from edge_agent.devices.modbus.reader import ReadPlan
+from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.layout import FoundModel
+from edge_agent.devices.profiles.pacing import Blocks
 from edge_agent.devices.profiles.sunspec_models import HEADER_REGISTERS, sunspec_models
+from edge_agent.texts.text import Text
 
 _BASES = (40000, 0, 50000)
 _MARKER = [0x5375, 0x6E53]
@@ -18,29 +19,6 @@ _ADDRESS_SPACE = 0x10000
 
 class _NoMapError(DeviceError):
     pass
-
-
-@dataclass(frozen=True)
-class FoundModel:
-    id: int
-    header: int
-    length: int
-    points: Mapping[str, Register] = field(default_factory=dict)
-    """Empty for a model that we have no definition of."""
-    modules: tuple[tuple[str, Mapping[str, Register]], ...] = ()
-    """Each with its label."""
-    repeats: tuple["FoundModel", ...] = ()
-    """Later models of the same id, which belong to further devices in the chain."""
-    unit: int | None = None
-
-    @property
-    def id_register(self) -> Register:
-        return Register(self.header, "u16", 1, unit=self.unit)
-
-    def registers_of(self, point: SunSpecPoint) -> tuple[Register, ...]:
-        if not point.in_modules:
-            return (self.points[point.point],) if point.point in self.points else ()
-        return tuple(each[point.point] for label, each in self.modules if point.takes_module(label))
 
 
 def discover(link: Link, unit: int, blocks: Blocks) -> dict[int, FoundModel]:
@@ -98,7 +76,7 @@ def _base(link: Link, unit: int) -> int:
     for base in _BASES:
         if _read_pair(link, unit, base) == _MARKER:
             return base
-    raise _NoMapError(f"unit {unit} shows no SunSpec map; check the unit id and the profile")
+    raise _NoMapError(Text("device.no_sunspec_map", unit=unit))
 
 
 def _read_pair(link: Link, unit: int, address: int) -> list[int] | None:

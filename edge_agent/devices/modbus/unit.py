@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from edge_agent.devices.modbus.device import Device
-from edge_agent.devices.modbus.link import DeviceError, Link
-from edge_agent.devices.modbus.reader import Blocks, RollingRead
+from edge_agent.devices.modbus.link import Link
+from edge_agent.devices.modbus.reader import RollingRead
 from edge_agent.devices.modbus.sunspec import discover
 from edge_agent.devices.modbus.worker import Backoff
-from edge_agent.devices.modbus.writer import Command
-from edge_agent.devices.profiles.pacing import Pacing
+from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.control_spec import Command
+from edge_agent.devices.profiles.pacing import Blocks, Pacing
 from flex_support.clock import Clock
 
 _log = logging.getLogger(__name__)

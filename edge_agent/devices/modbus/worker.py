@@ -1,4 +1,4 @@
-"""The thread that serves one connection."""
+"""The thread that serves one connection, and what it asks of each station on it."""
 
 import math
 import threading
@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
-from edge_agent.devices.modbus.writer import Command
+from edge_agent.devices.profiles.control_spec import Command
 from flex_support.clock import Clock
 
 CommandSource = Callable[[], Mapping[str, Command] | None]

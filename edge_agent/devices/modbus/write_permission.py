@@ -3,20 +3,20 @@
 import math
 
 from edge_agent.devices.modbus.identify import Identification
-from edge_agent.devices.modbus.link import DeviceError, NoAnswerError
+from edge_agent.devices.modbus.link import NoAnswerError
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
 from edge_agent.devices.modbus.writer import Target, Writer
-from edge_agent.devices.problems import DeviceProblem, Episode, StandBackError
+from edge_agent.devices.problems import DeviceError, DeviceProblem, Episode, StandBackError
 from edge_agent.devices.profiles.control_spec import Command, ControlSpec, ExportLimiter
 from edge_agent.devices.profiles.formulas import Conditional, Values
 from edge_agent.devices.profiles.layout import MovedError
+from edge_agent.texts.text import Text
 
 _RETRY_REFUSED_S = 2.0
 _REFUSALS_TO_COUNT_OUT = 3
 _COUNTED_OUT_S = 30.0
 _RECHECK_SETTINGS_S = 60.0
 _OBEYS_WITHIN_S = 60.0
-_CHECK_SETUP = "Check that the device allows control over Modbus; see its set-up notes."
 
 
 class WritePermission:
@@ -71,7 +71,7 @@ class WritePermission:
             self._obeyed_at_s = now_s
             self._obedience.end()
         elif now_s - self._obeyed_at_s >= _OBEYS_WITHIN_S:
-            self._obedience.begin(f"it accepts commands, but {gap}", _CHECK_SETUP)
+            self._obedience.begin(Text("device.disobeys", gap=gap), Text("device.check_setup"))
 
     def command(self, command: Command | None, now_s: float, *, urgent: bool) -> None:
         """None releases. A refusal costs the device its control, not its reading."""
@@ -96,7 +96,7 @@ class WritePermission:
             if self._observed_at_s > refused_at_s > -math.inf or not isinstance(
                 error, NoAnswerError
             ):
-                self._writing.begin(error, _CHECK_SETUP)
+                self._writing.begin(error, Text("device.check_setup"))
 
     def _run(self, writer: Writer, command: Command | None, now_s: float) -> None:
         if command is not None:
@@ -127,8 +127,8 @@ class WritePermission:
 
     def _check_settings(self, target: Target) -> None:
         names = self._control.precondition_names if self._control else ()
-        survey = Identification(target.link, target.unit, target.chain)
-        self._judge(survey.values(target.profile, names, target.site_values))
+        identification = Identification(target.link, target.unit, target.chain)
+        self._judge(identification.values(target.profile, names, target.site_values))
 
     def _judge(self, settings: Values | None) -> None:
         if problem := self._control and self._objection(self._control, settings):
@@ -140,8 +140,8 @@ class WritePermission:
         is_armed = settings is None or Conditional(when=control.watchdog_when).applies(settings)
         if (control.needs_opt_in or not is_armed) and not self._opted_in:
             return DeviceProblem(
-                "it is only read, since a command would outlive a dead gateway",
-                f"{control.if_gateway_dies} To accept that, set control_without_watchdog = true.",
+                Text("device.only_read"),
+                Text("device.opt_in", risk=control.if_gateway_dies),
             )
         unmet = [each for each in control.requires if settings and not each.applies(settings)]
         return DeviceProblem(unmet[0].problem, unmet[0].advice) if unmet else None

@@ -5,19 +5,18 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from edge_agent.devices.modbus.foreign_writes import ForeignWrites
-from edge_agent.devices.modbus.link import DeviceError, Link
+from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
-from edge_agent.devices.modbus.reader import ReadPlan, Sample, unit_or
-from edge_agent.devices.modbus.sunspec import FoundModel
+from edge_agent.devices.modbus.reader import ReadPlan
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.control_spec import SAVED, Command, ControlSpec
 from edge_agent.devices.profiles.formulas import Values, names_in, number
-from edge_agent.devices.profiles.layout import Layout
+from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Register
+from edge_agent.devices.profiles.registers import Register, Sample, unit_or
 from edge_agent.devices.profiles.roles import Role
 from edge_agent.devices.profiles.sequence import Words, Write, needed, worked_out
-
-__all__ = ["Command", "Target", "Writer"]
+from edge_agent.texts.text import Text
 
 # One refresh may be lost and the next still comes in time.
 _REFRESHES_PER_TIMEOUT = 3
@@ -26,7 +25,6 @@ _CHECK_WITHOUT_WATCHDOG_S = 30.0
 _PROTECTIVE_INTERVAL_S = 2.0
 _FIRST_RESTORE_PAUSE_S = 2.0
 _LONGEST_RESTORE_PAUSE_S = 4 * 3600.0
-_NOT_RESTORED = "it acknowledged the owner's settings, but did not take them"
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ class Writer:
     def _restore(self, saved: Values, now_s: float) -> None:
         """A release that was dropped must not pass, or our values would become the owner's."""
         if now_s < self._restore_at_s:
-            raise DeviceError(_NOT_RESTORED)
+            raise DeviceError(Text("device.not_restored"))
         before, given = self._read()
         writes = self._release_writes(before, {**given, **saved})
         writes = [each for each in writes if each.register not in self._foreign_writes.contested]
@@ -117,7 +115,7 @@ class Writer:
             # Each try may cost flash.
             self._restore_at_s = now_s + self._restore_pause_s
             self._restore_pause_s = min(2 * self._restore_pause_s, _LONGEST_RESTORE_PAUSE_S)
-            raise DeviceError(_NOT_RESTORED)
+            raise DeviceError(Text("device.not_restored"))
 
     def _start_afresh(self) -> None:
         self._sent, self._written, self._is_set_up = None, {}, False
@@ -206,7 +204,7 @@ class Writer:
             if changes and write.step.confirm:
                 kept = link.read(unit, register.table, register.address, register.count)
                 if tuple(kept) != write.words:
-                    raise DeviceError(f"register {register.address} did not keep what was written")
+                    raise DeviceError(Text("device.not_kept", address=register.address))
 
     def _schedule_refresh(self, now_s: float) -> None:
         timeout = self._control.timeout_s

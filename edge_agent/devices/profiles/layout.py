@@ -1,17 +1,41 @@
 """A profile's points at their addresses on one device."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 
-from edge_agent.devices.modbus.link import DeviceError
-from edge_agent.devices.modbus.reader import Sample
-from edge_agent.devices.modbus.sunspec import FoundModel
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.formulas import Values, with_formulas
+from edge_agent.devices.profiles.points import SunSpecPoint
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Register, Value
+from edge_agent.devices.profiles.registers import Register, Sample, Value
+from edge_agent.texts.text import Text
 
 
 class MovedError(DeviceError):
     """The SunSpec map is no longer the one that was discovered."""
+
+
+@dataclass(frozen=True)
+class FoundModel:
+    id: int
+    header: int
+    length: int
+    points: Mapping[str, Register] = field(default_factory=dict)
+    """Empty for a model that we have no definition of."""
+    modules: tuple[tuple[str, Mapping[str, Register]], ...] = ()
+    """Each with its label."""
+    repeats: tuple["FoundModel", ...] = ()
+    """Later models of the same id, which belong to further devices in the chain."""
+    unit: int | None = None
+
+    @property
+    def id_register(self) -> Register:
+        return Register(self.header, "u16", 1, unit=self.unit)
+
+    def registers_of(self, point: SunSpecPoint) -> tuple[Register, ...]:
+        if not point.in_modules:
+            return (self.points[point.point],) if point.point in self.points else ()
+        return tuple(each[point.point] for label, each in self.modules if point.takes_module(label))
 
 
 class Layout:
@@ -50,7 +74,7 @@ class Layout:
     def points(self, samples: Mapping[Register, Sample]) -> dict[str, Value]:
         # Switching between integer and float models moves the map without closing the socket.
         if any(samples[register].value != each for register, each in self._model_ids.items()):
-            raise MovedError("its SunSpec map has changed")
+            raise MovedError(Text("device.map_changed"))
         return {name: self._point(name, samples) for name in self._readable}
 
     def composed(self, given: Values) -> dict[str, Value]:

@@ -1,4 +1,4 @@
-"""The pauses that a bus and each device on it need."""
+"""The pauses that a bus and each device on it need, and how much one request may ask for."""
 
 import math
 import time
@@ -28,6 +28,12 @@ class Pacing(Section):
     def slowest(pacings: Sequence["Pacing"]) -> "Pacing":
         names = Pacing.model_fields
         return Pacing(**{name: max(getattr(each, name) for each in pacings) for name in names})
+
+
+class Blocks(Section):
+    max_registers: int = Field(default=125, ge=2, le=125)
+    max_gap: int = Field(default=0, ge=0, le=125)
+    """How many unwanted registers a request may cross."""
 
 
 @dataclass

@@ -4,8 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from edge_agent.devices.modbus.link import Table
-from edge_agent.devices.profiles.registers import DataType, Register, WordOrder, word_count
+from edge_agent.devices.profiles.registers import DataType, Register, Table, WordOrder, word_count
 from edge_agent.devices.profiles.sunspec_models import sunspec_models
 from flex_support.documents import Section
 

@@ -5,11 +5,11 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, ValidationError, model_validator
 
-from edge_agent.devices.modbus.reader import Blocks, unit_or
 from edge_agent.devices.profiles.control_spec import SAVED, ControlSpec
 from edge_agent.devices.profiles.formulas import Formula, names_in
-from edge_agent.devices.profiles.pacing import Pacing
+from edge_agent.devices.profiles.pacing import Blocks, Pacing
 from edge_agent.devices.profiles.points import Encoding, FixedPoint, SunSpecPoint
+from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import (
     BatteryRole,
     Evidence,

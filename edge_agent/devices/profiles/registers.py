@@ -4,11 +4,13 @@ import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from edge_agent.devices.modbus.link import DeviceError, Table
+from edge_agent.devices.problems import DeviceError
+from edge_agent.texts.text import Text
 
 Value = float | str | None
+Table = Literal["holding", "input"]
 DataType = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64", "text"]
 WordOrder = Literal["high-first", "low-first"]
 
@@ -23,6 +25,16 @@ _FORMATS = {
     "f64": ">d",
 }
 _LARGEST_SCALE_FACTOR = 10
+
+
+class Sample(NamedTuple):
+    value: Value
+    words: tuple[int, ...]
+    exponent: int | None
+
+
+def unit_or(own: int | None, usual: int) -> int:
+    return usual if own is None else own
 
 
 def word_count(data_type: DataType, text_registers: int = 1) -> int:
@@ -69,7 +81,9 @@ class Register:
         try:
             raw = struct.pack(_FORMATS[self.type], number if "f" in self.type else round(number))
         except (struct.error, OverflowError, ValueError) as error:
-            raise DeviceError(f"{value:g} does not fit register {self.address}") from error
+            raise DeviceError(
+                Text("device.does_not_fit", value=value, address=self.address)
+            ) from error
         return self._ordered(struct.unpack(f">{self.count}H", raw))
 
     def _ordered(self, words: Sequence[int]) -> tuple[int, ...]:

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from edge_agent.devices.profiles.control_spec import Command, ControlSpec, ExportLimiter
 from edge_agent.devices.profiles.formulas import Conditional, Values, names_in, number
 from edge_agent.devices.readings import BatteryReading, GridReading, PlugState, WallboxReading
+from edge_agent.texts.text import Text
 from flex_support.documents import Section
 
 RoleName = Literal["meter", "inverter", "battery", "wallbox"]
@@ -122,7 +123,7 @@ class InverterRole(Role):
         output_w, limit_w = number(self.output_w, values), command.get("command.limit_w")
         if output_w is None or limit_w is None or output_w <= limit_w + _POWER_TOLERANCE_W:
             return None
-        return f"it puts out {output_w:.0f} W under a limit of {limit_w:.0f} W"
+        return Text("device.over_limit", output_w=output_w, limit_w=limit_w)
 
 
 class BatteryRole(Role):
@@ -152,7 +153,7 @@ class BatteryRole(Role):
         is_empty = asked_w < power_w < _POWER_TOLERANCE_W and reading.soc_pct < _FREE_SOC_PCT[0]
         if is_full or is_empty or abs(asked_w - power_w) <= _POWER_TOLERANCE_W:
             return None
-        return f"it runs at {power_w:.0f} W where {asked_w:.0f} W was asked"
+        return Text("device.off_setpoint", power_w=power_w, asked_w=asked_w)
 
 
 class StateRule(Conditional):
@@ -192,7 +193,7 @@ class WallboxRole(Role):
         offer_a = command["command.current_a"]
         if drawn_a <= offer_a + _CURRENT_TOLERANCE_A:
             return None
-        return f"the car draws {drawn_a:.1f} A of an offer of {offer_a:.1f} A"
+        return Text("device.over_offer", drawn_a=drawn_a, offer_a=offer_a)
 
 
 def _kilo(name: str | None, values: Values) -> float | None:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from edge_agent.devices.modbus.link import DeviceError
-from edge_agent.devices.modbus.reader import Sample
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.control_spec import Step
 from edge_agent.devices.profiles.formulas import Values, number
 from edge_agent.devices.profiles.layout import Layout
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Register
+from edge_agent.devices.profiles.registers import Register, Sample
+from edge_agent.texts.text import Text
 
 Words = tuple[int, ...]
 
@@ -41,11 +41,11 @@ def worked_out(
         exponent = samples[register].exponent if register and register in samples else 0
         is_unknown = point.access != "write" and values[step.write] is None
         if register is None or exponent is None or (is_unknown and step.write in profile.sunspec):
-            fault = f"it does not implement {step.write}"
+            fault = Text("device.not_implemented", point=step.write)
         elif is_unknown and point.stored:
-            fault = f"{step.write} is in flash and cannot be read back"
+            fault = Text("device.unreadable_flash", point=step.write)
         elif value is None:
-            fault = f"{step.value} is unknown"
+            fault = Text("device.unknown_value", name=step.value)
         else:
             words = register.encode(value, exponent)
             writes.append(Write(step, register, words, value, point.stored))

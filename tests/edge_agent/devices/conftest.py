@@ -3,8 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from edge_agent.devices.modbus.link import Link, Pacing
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
+from edge_agent.devices.modbus.link import Link
+from edge_agent.devices.profiles.pacing import Pacing
 from edge_agent.site.file import Site
 from flex_support.clock import VirtualClock
 from flex_support.documents import validate
@@ -70,7 +71,7 @@ def make_plant(cleanup, clock, cellar, garage, tmp_path):
             "wallbox": [tables["wallbox"]],
         }
         site = validate(content, Site, "site.toml")
-        return cleanup(ModbusPlant(site, clock, background=background))
+        return cleanup(open_plant(site, clock, background=background))
 
     return make_plant
 

@@ -1,8 +1,9 @@
 import pytest
 
 from edge_agent.devices.modbus.link import RefusedError
-from edge_agent.devices.modbus.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.reader import ReadPlan
 from edge_agent.devices.modbus.sunspec import discover
+from edge_agent.devices.profiles.pacing import Blocks
 from edge_agent.devices.profiles.registers import Register
 from edge_agent.devices.readings import (
     BatteryReading,

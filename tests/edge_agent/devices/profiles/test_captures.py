@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from edge_agent.devices.modbus.reader import Blocks, ReadPlan
+from edge_agent.devices.modbus.reader import ReadPlan
 from edge_agent.devices.modbus.sunspec import discover
+from edge_agent.devices.profiles.pacing import Blocks
 from edge_agent.devices.profiles.sunspec_models import sunspec_models
 from edge_agent.devices.readings import Commands
 

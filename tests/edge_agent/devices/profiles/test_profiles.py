@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from edge_agent.devices.modbus.device import Device, Options
-from edge_agent.devices.modbus.link import DeviceError
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
 from edge_agent.devices.modbus.unit import Unit
 from edge_agent.devices.modbus.write_permission import WritePermission
+from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.profile import Profile
 from edge_agent.devices.profiles.registers import Register
 from edge_agent.devices.readings import BatteryReading
