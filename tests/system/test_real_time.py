@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 from contextlib import ExitStack
 from datetime import UTC, datetime
 
@@ -14,6 +15,17 @@ from home_sim.demo.aggregator import Aggregator
 from home_sim.physics.wallbox import Car
 from tests.support.live import live_devices
 from tests.support.programs import command, eventually, running, status_text
+
+# Whether a plan takes battery and inverter over depends on the time of day.
+WITH_FIXED_COMMANDS = """
+import sys
+from edge_agent.cli import main
+from edge_agent.control.controller import Controller
+from edge_agent.devices.readings import BatteryWindow, Commands
+
+Controller.decide = lambda *_: Commands(battery=BatteryWindow(1, 1), pv_limit_kw={"pv": 1})
+sys.exit(main(["run", "--config", sys.argv[1]]))
+"""
 
 
 @pytest.mark.parametrize("version", ["3.1.1", "5"])
@@ -43,6 +55,23 @@ def test_the_agent_offers_commits_and_hands_back(tmp_path, mosquitto_url, versio
         assert served.home.inverter.output_limit_kw.value is None
         assert served.home.wallbox.offer_a == served.home.wallbox.safe_current_a
         eventually(lambda: aggregator.total.homes == 0)
+
+
+def test_a_stopped_agent_hands_back_a_battery_and_an_inverter_that_it_has_taken_over(tmp_path):
+    with ExitStack() as stack:
+        served = stack.enter_context(live_devices())
+        site = tmp_path / "site.toml"
+        site.write_text(served.site_file())
+        agent = stack.enter_context(
+            subprocess.Popen([sys.executable, "-c", WITH_FIXED_COMMANDS, site])
+        )
+        stack.callback(agent.kill)
+        setpoints = served.home.inverter.battery_window_kw, served.home.inverter.output_limit_kw
+
+        eventually(lambda: None not in [each.value for each in setpoints], 30)
+        agent.send_signal(signal.SIGTERM)
+        assert agent.wait(60) == 0
+        assert [each.value for each in setpoints] == [None, None]
 
 
 @pytest.mark.slow

@@ -70,6 +70,7 @@ def test_release_restores_what_the_owner_had(owner, plant, cellar):
 
 def test_a_window_left_by_a_killed_agent_is_not_restored(make_plant, cellar):
     make_plant().apply(battery(2, 2))
+    assert cellar.units[1][MODE] == 3
     restarted = make_plant()
     restarted.apply(battery(0, 0))
     restarted.release()
@@ -95,6 +96,8 @@ def test_curtailment_and_its_release(plant, cellar):
 def test_the_owners_own_limit_is_never_lifted(plant, cellar):
     cellar.units[1].update({LIMIT: 7000, ENABLED: 1})
     before = dict(cellar.units[1])
+    plant.apply(Commands(pv_limit_kw={"pv": 2.5}))
+    assert cellar.units[1][LIMIT] == 2500
     plant.apply(Commands(pv_limit_kw={"pv": 9}))
     assert cellar.units[1][LIMIT] == 7000
     plant.release()

@@ -34,6 +34,7 @@ def test_an_outage_is_logged_once_and_the_command_sent_again(plant, garage, cloc
 
 def test_an_outage_that_a_write_meets_first_is_logged_once_too(plant, garage, clock, caplog):
     plant.apply(PAUSE)
+    assert garage.writes
     garage.switch_off()
     for _ in range(3):
         clock.advance(30)
@@ -80,6 +81,7 @@ def test_refused_writes_keep_the_reading_and_are_logged_once(plant, garage, cloc
 def test_release_survives_a_connection_that_died_unnoticed(plant, cellar):
     before = dict(cellar.units[1])
     plant.apply(Commands(battery=BatteryWindow(1, 1)))
+    assert cellar.units[1] != before
     cellar.switch_off()
     cellar.switch_on()
     plant.release()

@@ -93,6 +93,7 @@ def test_the_next_start_restores_what_a_kill_left_even_without_the_opt_in(family
     home = family("solaredge")
     before = dict(home.words)
     home.run(CHARGE)
+    assert home.words != before
     home.restart(battery={"control_without_watchdog": False})
     home.run(Commands())
     assert home.words == before
@@ -116,6 +117,7 @@ def test_the_release_command(family, release):
 def test_a_restarted_device_gets_its_settings_again(family):
     home = family("sma")
     first = home.run(CHARGE)
+    assert first == [(40151, 0, 802), (40149, 0xFFFF, 0xF830)]
     home.bench.switch_off()
     home.bench.switch_on()
     assert home.run(CHARGE, 5) == first

@@ -158,6 +158,7 @@ def test_keba_writes(box, clock):
 def test_keba_gets_current_and_enable_again_after_its_failsafe_has_tripped(box, clock):
     wire, plant = box("keba-p30")
     start = written(wire, plant, 10)
+    assert {(6, 5004, 10000), (6, 5014, 1)} <= set(start)
     clock.advance(61)
     assert written(wire, plant, 10) == start
 
