@@ -84,12 +84,14 @@ def test_unsafe_settings_are_refused(settings, complaint):
     assert "abc12" not in str(error.value)
 
 
-@pytest.mark.parametrize("path", ["/", "/kit/page.js", "/health", "/missing"])
-def test_the_password_covers_every_route(locked, path):
+@pytest.mark.parametrize(
+    ("path", "status"), [("/", 200), ("/kit/page.js", 200), ("/health", 503), ("/missing", 404)]
+)
+def test_the_password_covers_every_route(locked, path, status):
     assert ask(locked, "GET", path).getheader("WWW-Authenticate").startswith("Basic")
     assert ask(locked, "GET", path, login("wrong")).status == 401
     assert ask(locked, "GET", path, {"Authorization": "Basic é="}).status == 401
-    assert ask(locked, "GET", path, login(PASSWORD)).status in (200, 404, 503)
+    assert ask(locked, "GET", path, login(PASSWORD)).status == status
 
 
 def test_guessing_is_slowed_for_the_guesser_alone():

@@ -73,8 +73,10 @@ def test_a_commitment(read, car, committed_kw, battery_kw, current_a, cap_kw):
 
 def test_the_grid_limit_outranks_car_and_pool():
     goal = Goal(None, {"wallbox": CarGoal(11, urgent=True)}, committed_grid_kw=20)
-    commands = Controller(site(grid={"import_kw": 8})).decide(0, snapshot(load=2, soc=0), goal)
-    assert commands.wallbox_current_a["wallbox"] * 0.69 + 2 <= 8
+    # With a smaller fuse the car gets nothing, whatever the limit.
+    home = site(grid={"import_kw": 8, "fuse_a": 35})
+    commands = Controller(home).decide(0, snapshot(load=2, soc=0), goal)
+    assert 7.8 < commands.wallbox_current_a["wallbox"] * 0.69 + 2 <= 8
     assert commands.battery.max_kw + 2 <= 8
 
 

@@ -57,15 +57,16 @@ def test_an_accepted_share_is_planned_without_a_new_shortfall(seed):
     window = range(first := dice.randrange(problem.slots), min(first + 3, problem.slots))
     share_kw = dict.fromkeys(window, dice.uniform(-6, 6))
     factor = largest_share(problem, {slot: before.grid_kw[slot] for slot in window}, share_kw)
-    assert 0 <= factor <= 1
-    if factor == 0:
-        return
 
-    promised = {slot: before.grid_kw[slot] - factor * share_kw[slot] for slot in window}
+    # Where no part of the share fits, all of it is promised, and the plan must admit a miss.
+    promised = {slot: before.grid_kw[slot] - (factor or 1) * share_kw[slot] for slot in window}
     committed = home["committed"] | promised
     after = make_plan(replace(problem, committed_grid_kw=committed))
     admitted = {(miss.kind, miss.index) for miss in after.shortfalls}
     assert faults_of(home | {"committed": committed}, after) == admitted
+    if factor == 0:
+        assert admitted
+        return
     assert missed_kwh(after) <= missed_kwh(before) + 0.002
     if not before.shortfalls:
         assert np.allclose(after.grid_kw[list(window)], list(promised.values()), atol=1e-3)

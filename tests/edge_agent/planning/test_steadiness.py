@@ -46,7 +46,9 @@ def test_a_tiny_change_of_inputs_does_not_flip_the_plan(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_rolled_horizon_does_not_flip_the_plan(seed):
     before = home_with_ties(seed)
-    plan = make_plan(problem_of(before))
+    # Tilted prices pick a tie that the solver would not come back to without the habit.
+    tilted = before["buy_price"] + np.random.default_rng(seed).uniform(-2e-4, 2e-4, 24)
+    plan = make_plan(problem_of(before | {"buy_price": tilted.tolist()}))
     stay, charged_kwh = before["evs"][0], plan.ev_kw[0][0] / 2
     after = before | {name: before[name][1:] for name in ("pv_kw", "load_kw", "buy_price")}
     after["battery"] = before["battery"] | {

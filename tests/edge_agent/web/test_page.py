@@ -96,6 +96,8 @@ def test_health_and_metrics_follow_the_cycle_and_the_meter(tmp_path):
         lines = get(rig, "/metrics")[1].splitlines()
         values = dict(line.split() for line in lines if not line.startswith("#"))
         assert float(values['flex_gateway_pv_watts{device="pv"}']) == pytest.approx(4000, rel=0.05)
+        grid_w = float(values["flex_gateway_grid_watts"])
+        assert grid_w == pytest.approx(1000 * rig.agent.situation.snapshot.grid.power_kw, abs=1)
         rig.clock.advance(31)
         status, text = get(rig, "/health")
         assert (status, "stalled" in text) == (503, True)

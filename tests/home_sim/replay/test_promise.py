@@ -84,7 +84,7 @@ def test_no_judged_day_is_a_fitted_one():
         }
         for fitting in (True, False)
     )
-    assert fitted
+    assert fitted and judged
     assert not fitted & judged
 
 

@@ -6,8 +6,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from edge_agent.forecast.pv import boosting, lstm, tflite_export, training
 from edge_agent.forecast.pv.cleaning import clean_pv
 from edge_agent.forecast.pv.forecaster import MODEL_FILE, PvForecaster
+from edge_agent.forecast.pv.model import PvModel
 from edge_agent.forecast.weather import solar_days
 from edge_agent.site.equipment import BatterySettings, Roof
 from edge_agent.site.file import Forecasting
@@ -146,6 +148,6 @@ def test_same_as_yesterday_can_be_chosen(tmp_path, history):
 def test_forecasting_imports_no_training_code():
     code = "import sys, edge_agent.forecast.forecaster; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    loaded = {name.removeprefix("edge_agent.forecast.") for name in modules}
-    assert "pv_model" in loaded
-    assert not loaded & {"lstm", "pv_training", "pv_boosting", "tflite_export"}
+    assert PvModel.__module__ in modules
+    training_code = {each.__name__ for each in (boosting, lstm, tflite_export, training)}
+    assert training_code.isdisjoint(modules)

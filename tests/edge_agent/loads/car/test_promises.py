@@ -97,5 +97,8 @@ def test_a_car_does_not_wait_if_that_would_leave_it_short(tmp_path):
         rig.agent.wish(Wish(mode="by", by=(NOON + 6 * SLOT).isoformat(), energy_kwh=10))
         rig.run(MINUTE)
         assert rig.ask(-1, start=NOON + 5 * SLOT) == (-1,)
-        rig.run(6 * SLOT - 2 * MINUTE)
+        rig.run(SLOT)
+        # The controller would rescue the car from a plan that lets it wait.
+        assert rig.agent.planning.orders.schedule.plan.shortfalls == ()
+        rig.run(5 * SLOT - 2 * MINUTE)
         assert rig.home.wallbox.delivered_kwh * 0.9 >= 9.95
