@@ -81,7 +81,7 @@ def _seconds(book: OfferBook, policy: Policy) -> float:
     power_kw = (_KW_A_HOME * homes,)
     request = Request(request_id="r", start=_NOW + SLOT, power_kw=power_kw, policy=policy)
     began = time.process_time()
-    negotiation = Negotiation(request, book.listings(_NOW), timedelta(seconds=30), burdens=burdens)
+    negotiation = Negotiation(request, book.offers(_NOW), timedelta(seconds=30), burdens=burdens)
     shares_w = negotiation.next_shares()
     seconds = time.process_time() - began
     if sum(w for (w,) in shares_w.values()) != round(power_kw[0] * 1000):

@@ -10,9 +10,9 @@ from edge_agent.pool.member import PoolMember
 from flex_protocol.aggregator import Answer, Request
 from flex_protocol.fields import Policy
 from flex_protocol.slots import SLOT
-from pool_broker.deciding.negotiation import Negotiation, Watts
+from pool_broker.deciding.negotiation import Negotiation
 from pool_broker.offers.book import MAX_HOME_KW, OfferBook
-from pool_broker.units import to_kw
+from pool_broker.units import Watts, to_kw
 
 # Days are aligned by slot number, so any midnight will do.
 _START = datetime(2030, 1, 1, tzinfo=UTC)
@@ -45,7 +45,7 @@ class PooledDays:
             book.set_online(home, True)
             book.add_offer(home, member.offer(_NOW), _NOW)
             member.close()
-        self._listings = book.listings(_NOW)
+        self._offers = book.offers(_NOW)
 
     def largest(self, first: int, slots: int, sign: int) -> Deal:
         """The largest constant power that the homes commit to."""
@@ -68,7 +68,7 @@ class PooledDays:
 
     def _deal(self, request: Request, agreed_w: dict[str, Watts] | None = None) -> Deal:
         members = self._members()
-        negotiation = Negotiation(request, self._listings, _TIMEOUT, probe_until=request.start)
+        negotiation = Negotiation(request, self._offers, _TIMEOUT, probe_until=request.start)
         while not agreed_w and (probes := negotiation.next_probes(_NOW)):
             for home, probe in probes.items():
                 negotiation.take_bid(home, members[home].bid(probe, _NOW))

@@ -20,8 +20,6 @@ from pool_broker.records.request import RequestRecord, refusal
 from pool_broker.records.store import Store, StoreError
 from pool_broker.request_book import RequestBook
 
-__all__ = ["ANSWER_TIMEOUT_S", "STATE_FILE", "FromHome", "Outgoing", "Pool", "ToHome"]
-
 log = logging.getLogger(__name__)
 
 ANSWER_TIMEOUT_S = 30.0
@@ -45,7 +43,7 @@ class Pool:
         self._outbox: list[Outgoing] = []
         self._held_back: deque[Outgoing] = deque(maxlen=_MAX_HELD_BACK)
         timeout = timedelta(seconds=answer_timeout_s)
-        self._docket = RequestBook(self._book, self._store, self._outbox, timeout)
+        self._requests = RequestBook(self._book, self._store, self._outbox, timeout)
         self._last_total: Total | None = None
         self._is_batching = False
         self._is_failing = False
@@ -59,17 +57,17 @@ class Pool:
         if self._is_batching:
             yield outgoing
             return
-        self._docket.recover(now)
+        self._requests.recover(now)
         self._is_batching = True
         try:
             yield outgoing
         finally:
             self._is_batching = False
-        self._docket.advance(now)
+        self._requests.advance(now)
         outgoing += self._release(now)
 
     def from_home(self, home: str, message: FromHome, now: datetime) -> list[Outgoing]:
-        docket = self._docket
+        requests = self._requests
         with self.batch(now) as outgoing:
             match message:
                 case Offer():
@@ -77,35 +75,35 @@ class Pool:
                 case Presence():
                     self._note_presence(home, message.online, now)
                 case Bid():
-                    docket.desk.note_bid(home, message)
+                    requests.queue.note_bid(home, message)
                 case Commitment():
-                    docket.commitment(home, message, now)
+                    requests.commitment(home, message, now)
                 case Progress():
-                    if keeper := docket.keepers.get(message.request_id):
-                        keeper.note_progress(home, message, now)
+                    if supervisor := requests.supervisors.get(message.request_id):
+                        supervisor.note_progress(home, message, now)
                 case Report():
-                    docket.report(home, message, now)
+                    requests.report(home, message, now)
         return outgoing
 
     def from_aggregator(self, message: Request | Cancel, now: datetime) -> list[Outgoing]:
         with self.batch(now) as outgoing:
             if isinstance(message, Cancel):
-                self._docket.cancel(message.request_id, now)
+                self._requests.cancel(message.request_id, now)
             else:
-                self._docket.request(message, now)
+                self._requests.request(message, now)
         return outgoing
 
     def inquire(self, request: Request, now: datetime) -> list[Outgoing]:
         """Leads to a Quote, at once or after the homes have bid."""
         with self.batch(now) as outgoing:
-            self._docket.desk.admit_inquiry(RequestRecord(request, now), now)
+            self._requests.queue.admit_inquiry(RequestRecord(request, now), now)
         return outgoing
 
     def malformed_request(self, request_id: str | None, cause: str) -> list[Outgoing]:
         """Stores nothing, so it returns its message in a batch too."""
         if request_id is None:
             return [Rejection(reason=cause)]
-        if self._docket.find(request_id):
+        if self._requests.find(request_id):
             # A refusal under this id would contradict the answer to the real request.
             return [Rejection(reason=f"{request_id}: {cause}")]
         return [refusal(request_id, cause)]
@@ -113,9 +111,9 @@ class Pool:
     def tick(self, now: datetime) -> list[Outgoing]:
         """About once a second: timeouts, take-overs, deliveries, and the total if it changed."""
         with self.batch(now) as outgoing:
-            self._docket.tick(now)
-            self._docket.advance(now)
-            self._docket.courier.repeat_due(now)
+            self._requests.tick(now)
+            self._requests.advance(now)
+            self._requests.sender.repeat_due(now)
             if (total := self.total(now)) != self._last_total:
                 self._last_total = total
                 self._outbox.append(total)
@@ -126,33 +124,38 @@ class Pool:
 
     def settlement(self, request_id: str) -> list[Settlement]:
         """The pages as they stand. None unless the request was accepted."""
-        case = self._docket.find(request_id)
-        return settle(case) if case and case.is_confirmed else []
+        record = self._requests.find(request_id)
+        return settle(record) if record and record.is_confirmed else []
 
     def status(self, now: datetime) -> dict[str, int]:
-        docket = self._docket
-        sold = [case for case in docket.cases.values() if case.is_binding(now)]
+        requests = self._requests
+        sold = [record for record in requests.records.values() if record.is_binding(now)]
         return {
             "homes": self.total(now).homes,
-            "homes_offline": len(docket.courier.offline),
-            "homes_awaited": docket.courier.homes_awaited,
-            "requests_undecided": docket.desk.undecided,
-            "requests_coming": sum(now < case.request.start for case in sold),
-            "requests_running": sum(now >= case.request.start for case in sold),
-            "takeovers_running": sum(keeper.is_mending for keeper in docket.keepers.values()),
+            "homes_offline": len(requests.sender.offline),
+            "homes_awaited": requests.sender.homes_awaited,
+            "requests_undecided": requests.queue.undecided,
+            "requests_coming": sum(now < record.request.start for record in sold),
+            "requests_running": sum(now >= record.request.start for record in sold),
+            "takeovers_running": sum(
+                supervisor.is_taking_over for supervisor in requests.supervisors.values()
+            ),
             "changes_unsaved": self._store.unsaved if self._is_failing else 0,
         }
 
     def overview(self, now: datetime) -> Overview:
         """Safe to hand to any thread. It goes through the requests, but never through the homes."""
-        cases = self._docket.cases.values()
-        shown, live = shown_requests(cases, now), tuple(each.live for each in cases if each.live)
-        return Overview(now, self.total(now), self.status(now), shown, len(cases), live)
+        records = self._requests.records.values()
+        shown, live = (
+            shown_requests(records, now),
+            tuple(each.live for each in records if each.live),
+        )
+        return Overview(now, self.total(now), self.status(now), shown, len(records), live)
 
     def shut_down(self, now: datetime) -> list[Outgoing]:
         """Refuse what is undecided, so that no home holds a share that nobody bought."""
         with self.batch(now) as outgoing:
-            self._docket.desk.refuse_all("the pool is shutting down", now)
+            self._requests.queue.refuse_all("the pool is shutting down", now)
         return outgoing
 
     def close(self) -> None:
@@ -160,11 +163,11 @@ class Pool:
 
     def _note_presence(self, home: str, online: bool, now: datetime) -> None:
         self._book.set_online(home, online)
-        self._docket.courier.set_online(home, online, now)
+        self._requests.sender.set_online(home, online, now)
         if not online:
-            self._docket.desk.drop(home, now)
-        for keeper in self._docket.keepers.values():
-            keeper.note_presence(home, online, now)
+            self._requests.queue.drop(home, now)
+        for supervisor in self._requests.supervisors.values():
+            supervisor.note_presence(home, online, now)
 
     def _release(self, now: datetime) -> list[Outgoing]:
         try:
@@ -173,27 +176,27 @@ class Pool:
             if not self._is_failing:
                 log.error("nothing is sold until the state can be stored again: %s", error)
             self._is_failing = True
-            self._docket.refuse_unstored(f"the pool cannot store its state: {error}", now)
+            self._requests.refuse_unstored(f"the pool cannot store its state: {error}", now)
             outgoing = [item for item in self._outbox if self._may_go_unstored(item)]
         else:
             self._is_failing = False
             outgoing = [*self._held_back, *self._outbox]
             self._held_back.clear()
         self._outbox.clear()
-        self._docket.note_sent(outgoing)
+        self._requests.note_sent(outgoing)
         return outgoing
 
     def _may_go_unstored(self, item: Outgoing) -> bool:
         """Setpoints and reports are repeated anyway. What is said only once is held back."""
-        cases = self._docket.cases
+        records = self._requests.records
         match item:
             case ToHome(_, Setpoint() as setpoint):
-                return not any(setpoint.share_kw) and not cases[setpoint.request_id].promised_w
+                return not any(setpoint.share_kw) and not records[setpoint.request_id].promised_w
             case ToHome(_, message):
                 return isinstance(message, Probe)
             case Answer(status="accepted"):
-                return item == cases[item.request_id].answer
-            case Answer(status="cancelled") if item != cases[item.request_id].answer:
+                return item == records[item.request_id].answer
+            case Answer(status="cancelled") if item != records[item.request_id].answer:
                 return False
             case Answer(status="cancelled") | Delivery() | Settlement():
                 self._held_back.append(item)

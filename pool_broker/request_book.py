@@ -26,147 +26,147 @@ class RequestBook:
         self, book: OfferBook, store: Store, outbox: list[Outgoing], answer_timeout: timedelta
     ) -> None:
         self._book, self._store, self._outbox = book, store, outbox
-        self.courier = SetpointSender(store, outbox)
-        self.desk = RequestQueue(book, store, self.courier, outbox, answer_timeout)
-        self.cases: dict[str, RequestRecord] = {}
-        self.keepers: dict[str, Supervisor] = {}
+        self.sender = SetpointSender(store, outbox)
+        self.queue = RequestQueue(book, store, self.sender, outbox, answer_timeout)
+        self.records: dict[str, RequestRecord] = {}
+        self.supervisors: dict[str, Supervisor] = {}
         self._ledgers: dict[str, Ledger] = {}
         self._reported: set[str] = set()
         self._pruned_at: datetime | None = None
-        self._inherited = [case for name in store.recent() if (case := self.find(name))]
+        self._inherited = [record for name in store.recent() if (record := self.find(name))]
 
     def find(self, request_id: str) -> RequestRecord | None:
-        if request_id not in self.cases and (case := self._store.load(request_id)):
-            self.cases[request_id] = case
-            self.courier.adopt(case)
-            if case.promised_w:
-                self._keep(case)
-        return self.cases.get(request_id)
+        if request_id not in self.records and (record := self._store.load(request_id)):
+            self.records[request_id] = record
+            self.sender.adopt(record)
+            if record.promised_w:
+                self._supervise(record)
+        return self.records.get(request_id)
 
     def recover(self, now: datetime) -> None:
         """The last run may have died between storing an answer and sending it."""
         inherited, self._inherited = self._inherited, []
-        for case in inherited:
-            if case.answer is None:
-                self.desk.turn_down(case, refusal(case.name, "the pool was restarted"), now)
-            elif now < case.end:
-                self._outbox.append(case.answer)
+        for record in inherited:
+            if record.answer is None:
+                self.queue.refuse(record, "the pool was restarted", now)
+            elif now < record.end:
+                self._outbox.append(record.answer)
 
     def request(self, request: Request, now: datetime) -> None:
         name = request.request_id
-        if case := self.find(name):
-            self._repeat(case, request)
-        elif len(self.cases) >= MAX_KEPT_REQUESTS:
+        if record := self.find(name):
+            self._repeat(record, request)
+        elif len(self.records) >= MAX_KEPT_REQUESTS:
             reason = f"over the limit of {MAX_KEPT_REQUESTS:,} requests in {RETENTION.days} days"
             self._outbox.append(refusal(name, reason))
         else:
-            case = self.cases[name] = RequestRecord(request, now)
-            self._store.note(case)
+            record = self.records[name] = RequestRecord(request, now)
+            self._store.note(record)
             if self._store.was_cancelled_early(name):
                 self.cancel(name, now)
             else:
-                self.desk.admit(case, now)
+                self.queue.admit(record, now)
 
     def cancel(self, name: str, now: datetime) -> None:
-        if (case := self.find(name)) is None:
+        if (record := self.find(name)) is None:
             self._store.note_early_cancel(name, now)
             reason = f"{name}: no request has this id; one that still arrives is cancelled"
             self._outbox.append(Rejection(reason=reason))
-        elif case.answer is None:
-            self.desk.turn_down(case, Answer(request_id=name, status="cancelled"), now)
-        elif case.answer.status != "accepted":
-            self._outbox.append(case.answer)
-        elif not any(case.promised_w[max(0, case.slot_at(now) + 1) :]):
+        elif record.answer is None:
+            self.queue.turn_down(record, Answer(request_id=name, status="cancelled"), now)
+        elif record.answer.status != "accepted":
+            self._outbox.append(record.answer)
+        elif not any(record.promised_w[max(0, record.slot_at(now) + 1) :]):
             self._outbox.append(Rejection(reason=f"{name}: too late; its last slot has begun"))
         else:
-            self.keepers[name].release(now)
-            case.answer = Answer(
+            self.supervisors[name].release(now)
+            record.answer = Answer(
                 request_id=name,
                 status="cancelled",
-                available_kw=case.signed_kw(case.promised_w),
-                homes=sum(any(stake.firm_w) for stake in case.stakes.values()),
+                available_kw=record.signed_kw(record.promised_w),
+                homes=sum(any(share.firm_w) for share in record.shares.values()),
             )
-            self._store.note(case)
-            self._outbox.append(case.answer)
+            self._store.note(record)
+            self._outbox.append(record.answer)
 
     def commitment(self, home: str, commitment: Commitment, now: datetime) -> None:
-        if (case := self.cases.get(commitment.request_id)) is None:
+        if (record := self.records.get(commitment.request_id)) is None:
             return
-        keeper = self.keepers.get(case.name)
+        supervisor = self.supervisors.get(record.name)
         try:
-            if not self.courier.take(case, home, commitment, now):
+            if not self.sender.take(record, home, commitment, now):
                 return
         except ValueError as fault:
-            log.warning("home %s: commitment to %s refused: %s", home, case.name, fault)
-            self.desk.drop(home, now, only_from=case)
-            if keeper:
-                keeper.drop(home, now)
+            log.warning("home %s: commitment to %s refused: %s", home, record.name, fault)
+            self.queue.drop(home, now, only_from=record)
+            if supervisor:
+                supervisor.drop(home, now)
             return
-        self.desk.note_commitment(case, home, commitment)
-        if keeper:
-            keeper.note_commitment(home, commitment, now)
+        self.queue.note_commitment(record, home, commitment)
+        if supervisor:
+            supervisor.note_commitment(home, commitment, now)
 
     def report(self, home: str, report: Report, now: datetime) -> None:
         if now < report.start:
             return
-        case = self.find(report.request_id)
-        if case and case.promised_w and self._ledgers[case.name].add_report(home, report):
-            self._store.note(case, home)
-            self._reported.add(case.name)
+        record = self.find(report.request_id)
+        if record and record.promised_w and self._ledgers[record.name].add_report(home, report):
+            self._store.note(record, home)
+            self._reported.add(record.name)
         # Also for one that counts for nothing, or the home would repeat it for a month.
         self._outbox.append(ToHome(home, Receipt(request_id=report.request_id, start=report.start)))
 
     def tick(self, now: datetime) -> None:
-        for name, keeper in self.keepers.items():
-            if now < self.cases[name].end:
-                keeper.look(now)
+        for name, supervisor in self.supervisors.items():
+            if now < self.records[name].end:
+                supervisor.look(now)
         self._reported |= self._ledgers.keys()
         if self._pruned_at is None or abs(now - self._pruned_at) >= _PRUNE_EVERY:
             self._prune(now)
 
     def advance(self, now: datetime) -> None:
-        for keeper in self.keepers.values():
-            keeper.advance(now)
-        is_mending = any(keeper.is_mending for keeper in self.keepers.values())
-        for case in self.desk.advance(now, may_open=not is_mending):
-            self._keep(case)
+        for supervisor in self.supervisors.values():
+            supervisor.advance(now)
+        is_taking_over = any(supervisor.is_taking_over for supervisor in self.supervisors.values())
+        for record in self.queue.advance(now, may_open=not is_taking_over):
+            self._supervise(record)
         for name in sorted(self._reported & self._ledgers.keys()):
             self._outbox += self._ledgers[name].due(now)
         self._reported.clear()
 
     def note_sent(self, messages: list[Outgoing]) -> None:
         for each in messages:
-            if isinstance(each, Delivery) and (case := self.cases.get(each.request_id)):
-                case.deliveries[each.start] = each
-            elif isinstance(each, Live) and (case := self.cases.get(each.request_id)):
-                case.live = each
+            if isinstance(each, Delivery) and (record := self.records.get(each.request_id)):
+                record.deliveries[each.start] = each
+            elif isinstance(each, Live) and (record := self.records.get(each.request_id)):
+                record.live = each
 
     def refuse_unstored(self, reason: str, now: datetime) -> None:
-        self.desk.refuse_all(reason, now)
-        for name in [name for name in self._ledgers if not self.cases[name].is_confirmed]:
-            del self._ledgers[name], self.keepers[name]
-            self.desk.turn_down(self.cases[name], refusal(name, reason), now)
+        self.queue.refuse_all(reason, now)
+        for name in [name for name in self._ledgers if not self.records[name].is_confirmed]:
+            del self._ledgers[name], self.supervisors[name]
+            self.queue.refuse(self.records[name], reason, now)
 
-    def _keep(self, case: RequestRecord) -> None:
-        self._ledgers[case.name] = Ledger(case)
-        self.keepers[case.name] = Supervisor(case, self._book, self.courier, self._outbox)
+    def _supervise(self, record: RequestRecord) -> None:
+        self._ledgers[record.name] = Ledger(record)
+        self.supervisors[record.name] = Supervisor(record, self._book, self.sender, self._outbox)
 
-    def _repeat(self, case: RequestRecord, request: Request) -> None:
-        if request != case.request:
-            reason = f"{case.name}: a different request has this id; use a new one"
+    def _repeat(self, record: RequestRecord, request: Request) -> None:
+        if request != record.request:
+            reason = f"{record.name}: a different request has this id; use a new one"
             self._outbox.append(Rejection(reason=reason))
-        elif case.answer:
-            self._outbox.append(case.answer)
-            if ledger := self._ledgers.get(case.name):
+        elif record.answer:
+            self._outbox.append(record.answer)
+            if ledger := self._ledgers.get(record.name):
                 self._outbox += ledger.published()
 
     def _prune(self, now: datetime) -> None:
         self._pruned_at = now
-        for name, case in list(self.cases.items()):
-            if case.answer and now - case.received_at > RETENTION and not self._store.unsaved:
+        for name, record in list(self.records.items()):
+            if record.answer and now - record.received_at > RETENTION and not self._store.unsaved:
                 if ledger := self._ledgers.pop(name, None):
                     self._outbox += ledger.due(now)
-                self.keepers.pop(name, None)
-                del self.cases[name]
+                self.supervisors.pop(name, None)
+                del self.records[name]
         with suppress(StoreError):
             self._store.prune(now)

@@ -1,21 +1,18 @@
-"""What homes can still give in one slot and direction.
-
-The pool counts whole watts, so that shares add up exactly.
-"""
+"""The pool counts whole watts, so that shares add up exactly."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 W_PER_KW = 1000
-_LEAST_PROBABILITY = 1e-6
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Watts = tuple[int, ...]
+"""One magnitude per slot of a request."""
 
 
 def to_w(power_kw: float) -> int:
@@ -31,6 +28,17 @@ def to_kw(powers_w: Sequence[int]) -> tuple[float, ...]:
     return tuple(power_w / W_PER_KW for power_w in powers_w)
 
 
+def committed_w(share_kw: Sequence[float], asked_w: Sequence[int]) -> Watts:
+    """A commitment's magnitudes. A ValueError means that it does not fit the signed setpoint."""
+    if len(share_kw) != len(asked_w):
+        raise ValueError("it has another number of slots than the setpoint")
+    pairs = list(zip(share_kw, asked_w, strict=True))
+    if not all(min(0, w) <= to_w(kw) <= max(0, w) for kw, w in pairs):
+        raise ValueError("it is not between zero and the setpoint")
+    # A part is rounded down, so that the home can take it whole if it is asked again.
+    return tuple(abs(w) if to_w(kw) == w else floor_w(abs(kw)) for kw, w in pairs)
+
+
 def largest_part_w(profile_w: Ints, most_w: Ints) -> Ints:
     """The largest multiple of a profile, up to 1, that stays within `most_w`."""
     asked = profile_w > 0
@@ -39,47 +47,3 @@ def largest_part_w(profile_w: Ints, most_w: Ints) -> Ints:
     if (most_w[asked] == 0).any():
         factor = 0.0
     return np.asarray(np.rint(factor * profile_w), np.int64)
-
-
-@dataclass(frozen=True)
-class Headroom:
-    """Offered curves, less what was sold since: a row per point, a column per home."""
-
-    power_w: Floats
-    """Magnitudes. What is sold lies below zero."""
-    cost: Floats
-    probability: Floats
-
-    @property
-    def bound_w(self) -> Ints:
-        return np.asarray(self.power_w[-1].clip(min=0), np.int64)
-
-    @property
-    def risk(self) -> Floats:
-        """Risks add up where probabilities multiply."""
-        return np.asarray(-np.log(self.probability.clip(min=_LEAST_PROBABILITY)))
-
-    def cost_at(self, share_w: Ints) -> Floats:
-        return (self._at(self.cost, share_w) - self._at(self.cost, 0 * share_w)).clip(min=0)
-
-    def probability_at(self, share_w: Ints) -> Floats:
-        """1 for a home without a share."""
-        return np.where(share_w > 0, self._at(self.probability, share_w).clip(0, 1), 1.0)
-
-    def slopes(self, values: Floats) -> Floats:
-        """Per watt and segment, along the convex hull: a dear first step may open a cheap one."""
-        points = len(values)
-        slopes = np.full_like(values[1:], -np.inf)
-        for left in range(points - 1):
-            least = np.full(values.shape[1], np.inf)
-            for right in range(points - 1, left, -1):
-                width_w = np.maximum(self.power_w[right] - self.power_w[left], 1e-9)
-                chord = np.where(width_w > 0.5, (values[right] - values[left]) / width_w, 0.0)
-                least = np.minimum(least, chord)
-                slopes[right - 1] = np.maximum(slopes[right - 1], least)
-        return slopes
-
-    def _at(self, values: Floats, share_w: Ints) -> Floats:
-        widths_w = np.maximum(np.diff(self.power_w, axis=0), 1e-9)
-        passed = ((share_w - self.power_w[:-1]) / widths_w).clip(0, 1)
-        return np.asarray(values[0] + (passed * np.diff(values, axis=0)).sum(axis=0))

@@ -11,9 +11,9 @@ from datetime import datetime
 
 from flex_protocol.aggregator import Request
 from flex_protocol.slots import SLOT
-from pool_broker.deciding.negotiation import Negotiation, Watts
+from pool_broker.deciding.negotiation import Negotiation
 from pool_broker.offers.packed_offer import PackedOffer
-from pool_broker.units import to_w
+from pool_broker.units import Watts, to_w
 
 _KEPT = 8
 
@@ -24,7 +24,7 @@ class CounterOffer:
     start: datetime
     power_w: tuple[int, ...]
     shares_w: Mapping[str, Watts]
-    listings: Mapping[str, PackedOffer]
+    offers: Mapping[str, PackedOffer]
 
 
 class CounterOffers:
@@ -34,10 +34,8 @@ class CounterOffers:
     def add(self, refused: Negotiation, now: datetime) -> None:
         shares_w = refused.held_w()
         power_w = tuple(map(to_w, refused.answer().available_kw))
-        listings = {home: refused.listings[home] for home in shares_w}
-        self._recent.appendleft(
-            CounterOffer(now, refused.request.start, power_w, shares_w, listings)
-        )
+        offers = {home: refused.offers[home] for home in shares_w}
+        self._recent.appendleft(CounterOffer(now, refused.request.start, power_w, shares_w, offers))
 
     def matching(self, request: Request) -> CounterOffer | None:
         wanted = (request.start, tuple(map(to_w, request.power_kw)))

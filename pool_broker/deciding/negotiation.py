@@ -1,10 +1,10 @@
-"""Rounds of probes and bids, then of setpoints and commitments, for one request.
+"""Rounds of probes and bids, then of setpoints and commitments, for one request or take-over.
 
 Offers and bids only guide the split. What counts is what each home commits to.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -19,10 +19,7 @@ from pool_broker.offers.window_table import WindowTable
 from pool_broker.splitting.allocation import MAX_ROUNDS, Allocation
 from pool_broker.splitting.outcome import Outcome, summed_up
 from pool_broker.splitting.policies import Aim
-from pool_broker.units import W_PER_KW, Flags, Ints, floor_w, largest_part_w, to_kw, to_w
-
-Watts = tuple[int, ...]
-"""One magnitude per slot of the request."""
+from pool_broker.units import W_PER_KW, Flags, Ints, Watts, committed_w, largest_part_w, to_kw, to_w
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,10 @@ class Takeover:
 
     now: datetime
     """Slots that have ended by then are left alone. The running one may change."""
-    held_w: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    """Magnitudes, per slot of the request, that can be counted on, also from excluded homes."""
-    revisions: Mapping[str, int] = field(default_factory=dict)
+    held_w: Mapping[str, Watts]
+    """Of those homes whose offers are given."""
+    revisions: Mapping[str, int]
     """The last that each home was sent."""
-    exclude: Collection[str] = ()
-    """Homes that are asked for nothing more."""
 
 
 class Negotiation:
@@ -47,7 +42,7 @@ class Negotiation:
     def __init__(
         self,
         request: Request,
-        listings: Mapping[str, PackedOffer],
+        offers: Mapping[str, PackedOffer],
         answer_timeout: timedelta,
         *,
         burdens: Mapping[str, float] | None = None,
@@ -55,24 +50,23 @@ class Negotiation:
         takeover: Takeover | None = None,
     ) -> None:
         """`burdens` are kWh asked of each home so far. Without `probe_until`, nobody is probed."""
-        self.request, self.listings = request, listings
+        self.request, self.offers = request, offers
         self._timeout, self._probe_until, self._takeover = answer_timeout, probe_until, takeover
         self._signs = [(kw > 0) - (kw < 0) for kw in request.power_kw]
-        held_w = takeover.held_w if takeover else {}
-        self._homes = [*listings, *(home for home in held_w if home not in listings)]
+        self._homes = list(offers)
         self._rows = {home: row for row, home in enumerate(self._homes)}
         self._base_w = np.zeros((len(self._homes), len(self._signs)), np.int64)
-        for home, shares_w in held_w.items():
+        for home, shares_w in takeover.held_w.items() if takeover else ():
             self._base_w[self._rows[home]] = shares_w
         # A take-over saves what it can, however unlikely.
-        self._assurance = None if takeover else ProbabilityLimit(request, listings)
+        self._limit = None if takeover else ProbabilityLimit(request, offers)
         self._gone: set[str] = set()
-        self._allotment = self._open(burdens or {})
-        self._outcome = Outcome.untold(self._allotment.held_w)
+        self._allocation = self._open(burdens or {})
+        self._outcome = Outcome.untold(self._allocation.held_w)
         self._revisions = dict(takeover.revisions) if takeover else {}
         self._probing: Probing | None = None
-        if probe_until and not takeover and is_worth_probing(request, self._allotment):
-            self._probing = Probing(request, self._allotment, self._homes)
+        if probe_until and not takeover and is_worth_probing(request, self._allocation):
+            self._probing = Probing(request, self._allocation, self._homes)
         self._awaited_w: dict[str, Watts] = {}
         self._asked_at = request.start
         self._dropped = 0
@@ -82,7 +76,7 @@ class Negotiation:
         return bool(self._awaited_w or (self._probing and self._probing.awaited))
 
     def held_w(self) -> dict[str, Watts]:
-        held_w = self._allotment.held_w + self._base_w
+        held_w = self._allocation.held_w + self._base_w
         return self._by_home(held_w, held_w.sum(axis=1) > 0)
 
     def signed_w(self, shares_w: Sequence[int]) -> tuple[int, ...]:
@@ -92,7 +86,7 @@ class Negotiation:
         """The next round of questions. Empty when there is no more to learn, or no time."""
         if not self._probing or not self._probe_until or now >= self._probe_until:
             return {}
-        self._asked_at, self._allotment.auction = now, self._probing.auction
+        self._asked_at, self._allocation.master = now, self._probing.master
         if not (probes := self._probing.next_probes(now, now + self._timeout)):
             self._probing = None
         return probes
@@ -104,12 +98,12 @@ class Negotiation:
 
     def next_shares(self) -> dict[str, Watts]:
         """The shares that should change. Empty when there is no more to try."""
-        shares_w = self._allotment.next_shares_w()
-        changed = (shares_w != self._allotment.held_w).any(axis=1)
+        shares_w = self._allocation.next_shares_w()
+        changed = (shares_w != self._allocation.held_w).any(axis=1)
         return self._by_home(shares_w + self._base_w, changed)
 
     def ask(self, shares_w: Mapping[str, Watts], now: datetime) -> dict[str, Setpoint]:
-        self._allotment.rounds += 1
+        self._allocation.rounds += 1
         self._asked_at, self._awaited_w, self._probing = now, dict(shares_w), None
         return {home: self._setpoint(home, share_w) for home, share_w in shares_w.items()}
 
@@ -118,12 +112,10 @@ class Negotiation:
         if home not in self._awaited_w or commitment.revision != self._revisions[home]:
             return None
         asked_w, row = self._awaited_w[home], self._rows[home]
-        if len(commitment.share_kw) != len(asked_w):
-            raise ValueError("it has another number of slots than the setpoint")
-        held_w = tuple(map(_held_w, commitment.share_kw, self.signed_w(asked_w)))
+        held_w = committed_w(commitment.share_kw, self.signed_w(asked_w))
         del self._awaited_w[home]
         base_w = self._base_w[row] = np.minimum(self._base_w[row], held_w)
-        self._allotment.hold(row, asked_w - base_w, held_w - base_w, commitment.cost or 0.0)
+        self._allocation.hold(row, asked_w - base_w, held_w - base_w, commitment.cost or 0.0)
         self._outcome.costs[row] = np.nan if commitment.cost is None else commitment.cost
         rebound_kwh = commitment.rebound_kwh
         self._outcome.rebounds_kwh[row] = np.nan if rebound_kwh is None else rebound_kwh
@@ -138,7 +130,7 @@ class Negotiation:
 
     def holds_share(self, home: str) -> bool:
         row = self._rows.get(home)
-        return row is not None and bool((self._allotment.held_w[row] + self._base_w[row]).any())
+        return row is not None and bool((self._allocation.held_w[row] + self._base_w[row]).any())
 
     def drop(self, home: str) -> Setpoint | None:
         """Go on without a home. Gives its withdrawal, down to what it held before a take-over."""
@@ -146,19 +138,19 @@ class Negotiation:
             return None
         withdrawal = None
         # A silent home may have committed without our hearing of it.
-        if self._awaited_w.pop(home, None) or self._allotment.held_w[row].any():
+        if self._awaited_w.pop(home, None) or self._allocation.held_w[row].any():
             withdrawal = self._setpoint(home, self._base_w[row].tolist())
         was_probed = self._probing and self._probing.awaited.pop(home, None)
         self._dropped += bool(withdrawal or was_probed)
-        self._allotment.exclude(row)
+        self._allocation.exclude(row)
         self._gone.add(home)
         return withdrawal
 
     def quote(self) -> Quote:
         """What the request would get. It commits nothing."""
-        auction = self._allotment.auction
-        plan = auction.plan() if auction else None
-        outcome = Outcome(*plan) if plan else Outcome.untold(self._allotment.firm_shares_w())
+        master = self._allocation.master
+        plan = master.plan() if master else None
+        outcome = Outcome(*plan) if plan else Outcome.untold(self._allocation.firm_shares_w())
         quote = self._summed_up(outcome)
         if self.request.no_rebound and not plan and not quote.reason:
             reason = "no home has checked no_rebound, so less may be available"
@@ -166,51 +158,44 @@ class Negotiation:
         return quote
 
     def answer(self) -> Answer:
-        """The answer that the present commitments justify."""
-        request, allotment = self.request, self._allotment
-        sums, assurance = self._summed_up(self._outcome), self._assurance
-        held_w = allotment.held_w.sum(axis=0)
-        is_met = bool((held_w >= allotment.wanted_w).all())
-        if request.partial and not self._takeover and held_w.any():
-            is_met = bool((held_w - largest_part_w(allotment.wanted_w, held_w) <= 1).all())
-        if assurance:
-            is_met &= assurance.is_enough(sums) and bool(held_w.any())
-            is_met &= request.partial or assurance.is_whole
+        """The answer that the present commitments justify. A take-over has none."""
+        request, allocation = self.request, self._allocation
+        sums, limit = self._summed_up(self._outcome), self._limit
+        held_w = allocation.held_w.sum(axis=0)
+        is_met = bool((held_w >= allocation.wanted_w).all())
+        if request.partial and held_w.any():
+            is_met = bool((held_w - largest_part_w(allocation.wanted_w, held_w) <= 1).all())
+        if limit:
+            is_met &= limit.is_enough(sums) and bool(held_w.any())
+            is_met &= request.partial or limit.is_whole
         reason = None if is_met else sums.reason
         if reason and self._dropped:
             reason += f"; {self._dropped} gave no valid answer or went offline"
-        if reason and allotment.rounds >= MAX_ROUNDS:
-            reason += f"; stopped after {allotment.rounds} rounds"
+        if reason and allocation.rounds >= MAX_ROUNDS:
+            reason += f"; stopped after {allocation.rounds} rounds"
         status = "accepted" if is_met else "refused"
         return Answer.model_validate(sums.model_dump() | {"status": status, "reason": reason})
 
     def _summed_up(self, outcome: Outcome) -> Quote:
-        quote = summed_up(self.request, self._allotment.market, outcome, self._base_w)
-        return self._assurance.stated(quote, self._gone) if self._assurance else quote
+        quote = summed_up(self.request, self._allocation.table, outcome)
+        return self._limit.stated(quote, self._gone) if self._limit else quote
 
     def _open(self, burdens: Mapping[str, float]) -> Allocation:
         request, takeover = self.request, self._takeover
         wanted_w = np.array([abs(to_w(kw)) for kw in request.power_kw]) - self._base_w.sum(axis=0)
         least = None
-        if assurance := self._assurance:
-            wanted_w, least = assurance.most_w.copy(), assurance.least_product
+        if limit := self._limit:
+            wanted_w, least = limit.most_w.copy(), limit.least_product
         running = (takeover.now - request.start) // SLOT if takeover else -1
         wanted_w[(wanted_w < 0) | (np.arange(len(wanted_w)) < running)] = 0
-        blank = PackedOffer(
-            request.start, request.start, request.start, request.start, b"", 1, True
-        )
-        listings = [self.listings.get(home, blank) for home in self._homes]
-        market = WindowTable(listings, request.start, wanted_w * self._signs, running)
+        table = WindowTable([*self.offers.values()], request.start, wanted_w * self._signs, running)
         aim = Aim(request.policy, min_probability=least)
         if request.policy == "fair":
             hours = max(1, int(np.count_nonzero(wanted_w))) * SLOT_HOURS
             burdens_kwh = np.array([burdens.get(home, 0.0) for home in self._homes])
             aim = Aim("fair", burdens_kwh * W_PER_KW / hours, least)
         partial = request.partial and not takeover
-        allotment = Allocation(market, wanted_w, aim, partial=partial, by_slot=bool(takeover))
-        for home in self._rows.keys() & set(takeover.exclude) if takeover else ():
-            allotment.exclude(self._rows[home])
-        return allotment
+        return Allocation(table, wanted_w, aim, partial=partial, by_slot=bool(takeover))
 
     def _by_home(self, shares_w: Ints, chosen: Flags) -> dict[str, Watts]:
         homes = [self._homes[row] for row in np.flatnonzero(chosen).tolist()]
@@ -229,10 +214,3 @@ class Negotiation:
             no_rebound=self.request.no_rebound,
             takeover=self._takeover is not None,
         )
-
-
-def _held_w(share_kw: float, asked_w: int) -> int:
-    if not min(0, asked_w) <= to_w(share_kw) <= max(0, asked_w):
-        raise ValueError("it is not between zero and the setpoint")
-    # A part is rounded down, so that the home can take it whole if it is asked again.
-    return abs(asked_w) if to_w(share_kw) == asked_w else floor_w(abs(share_kw))

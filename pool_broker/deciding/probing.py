@@ -1,4 +1,4 @@
-"""An auction's rounds as probes and bids."""
+"""The rounds of column generation as probes and bids."""
 
 import hashlib
 from collections.abc import Sequence
@@ -18,32 +18,32 @@ MOST_HOME_SLOTS = 2000
 _CLEARLY_ENOUGH = 0.9
 
 
-def is_worth_probing(request: Request, allotment: Allocation) -> bool:
-    market, wanted_w = allotment.market, allotment.wanted_w
-    if not market.bound_w.any() or market.bound_w.size > MOST_HOME_SLOTS:
+def is_worth_probing(request: Request, allocation: Allocation) -> bool:
+    table, wanted_w = allocation.table, allocation.wanted_w
+    if not table.bound_w.any() or table.bound_w.size > MOST_HOME_SLOTS:
         return False
     if request.no_rebound or request.policy == "cost":
         return True
     if np.count_nonzero(wanted_w) <= 1:
         return False
-    is_enough = (wanted_w <= _CLEARLY_ENOUGH * market.firm_w.sum(axis=0)).all()
+    is_enough = (wanted_w <= _CLEARLY_ENOUGH * table.firm_w.sum(axis=0)).all()
     return request.policy == "probability" or not is_enough
 
 
 class Probing:
-    def __init__(self, request: Request, allotment: Allocation, homes: Sequence[str]) -> None:
-        self._request, self._allotment, self._homes = request, allotment, homes
+    def __init__(self, request: Request, allocation: Allocation, homes: Sequence[str]) -> None:
+        self._request, self._allocation, self._homes = request, allocation, homes
         self._signs = np.sign(request.power_kw).astype(np.int64)
-        self.auction = ColumnGeneration(allotment.market, allotment.wanted_w, allotment.aim)
+        self.master = ColumnGeneration(allocation.table, allocation.wanted_w, allocation.aim)
         self.awaited: dict[str, tuple[int, Probe]] = {}
 
     def next_probes(self, now: datetime, expires_at: datetime) -> dict[str, Probe]:
-        if (prices := self.auction.next_prices()) is None:
+        if (prices := self.master.next_prices()) is None:
             return {}
         # A request's id may already be as long as an id can be, and an inquiry may repeat it.
-        name = f"{self._request.request_id} {now.isoformat()} {self.auction.rounds}"
+        name = f"{self._request.request_id} {now.isoformat()} {self.master.rounds}"
         probe_id = hashlib.sha256(name.encode()).hexdigest()[:16]
-        wanted_w, limit_w = self._allotment.wanted_w, self._allotment.limit_w
+        wanted_w, limit_w = self._allocation.wanted_w, self._allocation.limit_w
         for row in np.flatnonzero(limit_w.any(axis=1)).tolist():
             up_to_w = np.minimum(wanted_w, limit_w[row])
             if not prices.shape[1]:
@@ -73,7 +73,7 @@ class Probing:
             if (
                 (signed_w == share_w * self._signs) & (share_w <= np.abs(_watts(probe.up_to_kw)))
             ).all():
-                self.auction.add(Column(row, share_w, option.cost, option.rebound_kwh))
+                self.master.add(Column(row, share_w, option.cost, option.rebound_kwh))
 
 
 def _watts(powers_kw: Sequence[float]) -> Ints:

@@ -1,1 +1,1 @@
-"""Watches an accepted request, mends it and settles it."""
+"""Supervises an accepted request, has shortfalls taken over, and settles it."""

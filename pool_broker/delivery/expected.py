@@ -8,8 +8,8 @@ from datetime import datetime, timedelta
 from flex_protocol.aggregator import Live
 from flex_protocol.home import Progress
 from flex_protocol.slots import SLOT, slot_start
-from pool_broker.records.request import RequestRecord, Watts
-from pool_broker.units import W_PER_KW, to_w
+from pool_broker.records.request import RequestRecord
+from pool_broker.units import W_PER_KW, Watts, to_w
 
 SILENCE = timedelta(seconds=15)
 """One message is 5 s late. That leaves a take-over and the devices half of the 30 s."""
@@ -28,7 +28,7 @@ class _Heard:
 
 
 @dataclass
-class Prospect:
+class Expectation:
     gap_w: list[int]
     """Promised less expected, by slot."""
     counted_w: dict[str, Watts] = field(default_factory=dict)
@@ -38,26 +38,26 @@ class Prospect:
 
 
 class ExpectedDelivery:
-    def __init__(self, case: RequestRecord) -> None:
-        self._case = case
+    def __init__(self, record: RequestRecord) -> None:
+        self._record = record
         self._heard: defaultdict[str, _Heard] = defaultdict(_Heard)
 
     def note_progress(self, home: str, progress: Progress, now: datetime) -> bool:
         """Whether it is news."""
-        case = self._case
-        slot, stake = case.slot_at(progress.start), case.stakes.get(home)
-        if stake is None or not 0 <= slot < len(stake.held_w):
+        record = self._record
+        slot, share = record.slot_at(progress.start), record.shares.get(home)
+        if share is None or not 0 <= slot < len(share.held_w):
             return False
         heard = self._heard[home]
         if (last := heard.last.get(slot)) and _order(progress) <= _order(last):
             return False
         heard.last[slot] = progress
-        if slot == case.slot_at(now):
+        if slot == record.slot_at(now):
             heard.at, heard.is_lost = now, False
             heard.last.pop(slot - 1, None)
-        if progress.revision == stake.held_revision and (held_w := stake.held_w[slot]):
+        if progress.revision == share.held_revision and (held_w := share.held_w[slot]):
             # One home's wild figure must not set the whole pool moving.
-            expected_w = case.sign(slot) * to_w(progress.expected_kw)
+            expected_w = record.sign(slot) * to_w(progress.expected_kw)
             short_w = min(max(held_w - expected_w, -_most_w(held_w)), _most_w(held_w))
             noise_w = max(min(_NOISE_W, held_w / 2), _NOISE_PART * held_w, _LEAST_NOISE_W)
             if abs(short_w) <= noise_w / 2:
@@ -74,12 +74,12 @@ class ExpectedDelivery:
         if self._heard[home].short_w.get(slot, 0) > 0:
             del self._heard[home].short_w[slot]
 
-    def prospect(self, offline: Container[str], now: datetime) -> Prospect:
-        case = self._case
-        running, began = case.slot_at(now), slot_start(now)
-        found, rows = Prospect([]), []
-        for home, stake in case.stakes.items():
-            heard, counted_w = self._heard[home], stake.firm_w
+    def assess(self, offline: Container[str], now: datetime) -> Expectation:
+        record = self._record
+        running, began = record.slot_at(now), slot_start(now)
+        found, rows = Expectation([]), []
+        for home, share in record.shares.items():
+            heard, counted_w = self._heard[home], share.firm_w
             if not (0 <= running < len(counted_w) and counted_w[running]):
                 heard.at, heard.is_lost = now, False
             else:
@@ -99,38 +99,38 @@ class ExpectedDelivery:
                     found.short.add(home)
             found.counted_w[home] = counted_w
             rows.append(counted_w)
-        by_slot = zip(case.promised_w, *rows, strict=True)
+        by_slot = zip(record.promised_w, *rows, strict=True)
         found.gap_w = [promised_w - sum(counted) for promised_w, *counted in by_slot]
         return found
 
-    def live(self, prospect: Prospect, now: datetime) -> Live:
-        case = self._case
-        slot = case.slot_at(now)
-        homes = [home for home, stake in case.stakes.items() if stake.firm_w[slot]]
+    def live(self, expectation: Expectation, now: datetime) -> Live:
+        record = self._record
+        slot = record.slot_at(now)
+        homes = [home for home, share in record.shares.items() if share.firm_w[slot]]
         so_far_w = expected_w = 0
         for home in homes:
             done_w, whole_w = self._told_w(home, slot)
             so_far_w += done_w
-            expected_w += done_w if home in prospect.lost else whole_w
+            expected_w += done_w if home in expectation.lost else whole_w
         return Live(
-            request_id=case.name,
-            start=case.request.start + slot * SLOT,
+            request_id=record.name,
+            start=record.request.start + slot * SLOT,
             at=now,
-            promised_kw=case.sign(slot) * case.promised_w[slot] / W_PER_KW,
-            so_far_kw=case.sign(slot) * so_far_w / W_PER_KW,
-            expected_kw=case.sign(slot) * expected_w / W_PER_KW,
+            promised_kw=record.sign(slot) * record.promised_w[slot] / W_PER_KW,
+            so_far_kw=record.sign(slot) * so_far_w / W_PER_KW,
+            expected_kw=record.sign(slot) * expected_w / W_PER_KW,
             homes=len(homes),
-            homes_missing=len(prospect.lost.intersection(homes)),
+            homes_missing=len(expectation.lost.intersection(homes)),
         )
 
     def _told_w(self, home: str, slot: int) -> tuple[int, int]:
         """So far, and expected."""
-        stake, heard, sign = self._case.stakes[home], self._heard[home], self._case.sign(slot)
-        firm_w, last = stake.firm_w[slot], heard.last.get(slot)
+        share, heard, sign = self._record.shares[home], self._heard[home], self._record.sign(slot)
+        firm_w, last = share.firm_w[slot], heard.last.get(slot)
         expected_w = firm_w - heard.short_w.get(slot, 0)
         if last is None:
             return 0, expected_w
-        if last.revision == stake.revision:
+        if last.revision == share.revision:
             expected_w = sign * to_w(last.expected_kw)
         most_w = firm_w + _most_w(firm_w)
         so_far_w = sign * to_w(last.so_far_kw)

@@ -15,9 +15,9 @@ _CORRECTION_GAP_PER_HOME = timedelta(milliseconds=5)
 
 
 class Ledger:
-    def __init__(self, case: RequestRecord) -> None:
-        self._case = case
-        self._unpublished = set(range(len(case.promised_w)))
+    def __init__(self, record: RequestRecord) -> None:
+        self._record = record
+        self._unpublished = set(range(len(record.promised_w)))
         self._published: dict[int, Delivery] = {}
         self._awaited: dict[int, set[str]] = {}
         self._is_settled = False
@@ -25,19 +25,19 @@ class Ledger:
 
     def add_report(self, home: str, report: Report) -> bool:
         """Whether it is news."""
-        case = self._case
-        slot, stake = case.slot_at(report.start), case.stakes.get(home)
-        if not 0 <= slot < len(case.promised_w) or not case.promised_w[slot]:
+        record = self._record
+        slot, share = record.slot_at(report.start), record.shares.get(home)
+        if not 0 <= slot < len(record.promised_w) or not record.promised_w[slot]:
             return False
-        if stake is None or not stake.owes_report(slot):
+        if share is None or not share.owes_report(slot):
             return False
-        if slot in stake.reports_kw and report.delivered_kw in (None, stake.reports_kw[slot]):
+        if slot in share.reports_kw and report.delivered_kw in (None, share.reports_kw[slot]):
             return False
-        stake.reports_kw[slot] = report.delivered_kw
+        share.reports_kw[slot] = report.delivered_kw
         if slot not in self._awaited:
             self._awaited[slot] = {
                 name
-                for name, each in case.stakes.items()
+                for name, each in record.shares.items()
                 if each.owes_report(slot) and slot not in each.reports_kw
             }
         self._awaited[slot].discard(home)
@@ -47,36 +47,36 @@ class Ledger:
 
     def due(self, now: datetime) -> list[Delivery | Settlement]:
         """Slots that are complete or have waited long enough, and after the last the settlement."""
-        case = self._case
-        gap = len(case.stakes) * _CORRECTION_GAP_PER_HOME
+        record = self._record
+        gap = len(record.shares) * _CORRECTION_GAP_PER_HOME
         is_early = self._published_at is not None and abs(now - self._published_at) < gap
         if self._is_settled or (is_early and gap >= timedelta(seconds=1)):
             return []
-        self._unpublished = {slot for slot in self._unpublished if case.promised_w[slot]}
-        slots_over = case.slot_at(now - REPORT_GRACE)
+        self._unpublished = {slot for slot in self._unpublished if record.promised_w[slot]}
+        slots_over = record.slot_at(now - REPORT_GRACE)
         ready = [s for s in self._unpublished if s < slots_over or self._awaited.get(s) == set()]
         news: list[Delivery | Settlement] = [self._publish(slot) for slot in sorted(ready)]
         if not self._unpublished:
             self._is_settled = True
-            news += settle(case) if any(case.promised_w) else ()
+            news += settle(record) if any(record.promised_w) else ()
         if news:
             self._published_at = now
         return news
 
     def published(self) -> list[Delivery | Settlement]:
-        pages = settle(self._case) if self._is_settled and self._published else []
+        pages = settle(self._record) if self._is_settled and self._published else []
         return [*(self._published[slot] for slot in sorted(self._published)), *pages]
 
     def _publish(self, slot: int) -> Delivery:
-        case = self._case
-        told_kw = [s.reports_kw.get(slot) for s in case.stakes.values() if s.owes_report(slot)]
+        record = self._record
+        told_kw = [s.reports_kw.get(slot) for s in record.shares.values() if s.owes_report(slot)]
         metered_kw = [power for power in told_kw if power is not None]
         self._unpublished.discard(slot)
         self._published[slot] = Delivery(
-            request_id=case.name,
-            start=case.request.start + slot * SLOT,
-            requested_kw=case.request.power_kw[slot],
-            promised_kw=case.sign(slot) * case.promised_w[slot] / W_PER_KW,
+            request_id=record.name,
+            start=record.request.start + slot * SLOT,
+            requested_kw=record.request.power_kw[slot],
+            promised_kw=record.sign(slot) * record.promised_w[slot] / W_PER_KW,
             delivered_kw=round(sum(metered_kw), 3),
             homes=len(told_kw),
             homes_missing=len(told_kw) - len(metered_kw),

@@ -14,14 +14,14 @@ HOMES_PER_PAGE = 1000
 _COLUMNS = ("request_id", "home", "promised_kwh", "delivered_kwh", "cost", "slots_missing")
 
 
-def settle(case: RequestRecord) -> list[Settlement]:
-    shares = [share for home in sorted(case.stakes) if (share := _share(case, home))]
+def settle(record: RequestRecord) -> list[Settlement]:
+    shares = [share for home in sorted(record.shares) if (share := _share(record, home))]
     firsts = range(0, max(1, len(shares)), HOMES_PER_PAGE)
     delivered_kwh = round(sum(share.delivered_kwh for share in shares), 6)
     return [
         Settlement(
-            request_id=case.name,
-            promised_kwh=_kwh(sum(case.promised_w) / W_PER_KW),
+            request_id=record.name,
+            promised_kwh=_kwh(sum(record.promised_w) / W_PER_KW),
             delivered_kwh=delivered_kwh,
             page=page,
             pages=len(firsts),
@@ -40,18 +40,18 @@ def write_csv(pages: Iterable[Settlement], out: TextIO) -> None:
             writer.writerow([_as_text(page.request_id), _as_text(share.home), *figures])
 
 
-def _share(case: RequestRecord, home: str) -> SettledShare | None:
-    stake = case.stakes[home]
-    slots = [s for s, size_w in enumerate(case.promised_w) if size_w and stake.owes_report(s)]
+def _share(record: RequestRecord, home: str) -> SettledShare | None:
+    held = record.shares[home]
+    slots = [s for s, size_w in enumerate(record.promised_w) if size_w and held.owes_report(s)]
     if not slots:
         return None
-    told_kw = [case.sign(s) * kw for s in slots if (kw := stake.reports_kw.get(s)) is not None]
-    firm_w = stake.firm_w
+    told_kw = [record.sign(s) * kw for s in slots if (kw := held.reports_kw.get(s)) is not None]
+    firm_w = held.firm_w
     return SettledShare(
         home=home,
         promised_kwh=_kwh(sum(firm_w[slot] for slot in slots) / W_PER_KW),
         delivered_kwh=_kwh(sum(told_kw)),
-        cost=None if stake.cost is None else round(stake.cost, 6),
+        cost=None if held.cost is None else round(held.cost, 6),
         slots_missing=len(slots) - len(told_kw),
     )
 

@@ -14,8 +14,6 @@ from pool_broker.offers.hold_probability import LAW, unsold_reach
 from pool_broker.offers.packed_offer import PackedOffer, Sale, pack
 from pool_broker.units import Ints, to_kw, to_w
 
-__all__ = ["MAX_HOME_KW", "OfferBook", "PackedOffer", "Sale"]
-
 MAX_HOME_KW = 50.0
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
@@ -24,7 +22,7 @@ class OfferBook:
     def __init__(self, max_home_kw: float = MAX_HOME_KW) -> None:
         """No home counts for more than `max_home_kw`, whatever it offers."""
         self._cap_w = to_w(max_home_kw)
-        self._listings: dict[str, PackedOffer] = {}
+        self._offers: dict[str, PackedOffer] = {}
         self._online: set[str] = set()
         # Running sums over the online homes, one for each span that offers have.
         self._sums_w: dict[tuple[datetime, datetime], Ints] = {}
@@ -41,7 +39,7 @@ class OfferBook:
             self._online.discard(home)
 
     def add_offer(self, home: str, offer: Offer, now: datetime) -> None:
-        old = self._listings.get(home)
+        old = self._offers.get(home)
         # An offer dated in the future must not block those sent after its clock is put right.
         if old and offer.issued_at < old.issued_at <= now:
             return
@@ -53,31 +51,31 @@ class OfferBook:
         self.put(home, new)
 
     def add_sale(self, home: str, sale: Sale) -> None:
-        if listing := self._listings.get(home):
-            others = (s for s in listing.sales if s.request_id != sale.request_id)
-            self.put(home, replace(listing, sales=(*others, sale)))
+        if offer := self._offers.get(home):
+            others = (s for s in offer.sales if s.request_id != sale.request_id)
+            self.put(home, replace(offer, sales=(*others, sale)))
 
-    def put(self, home: str, listing: PackedOffer) -> None:
+    def put(self, home: str, offer: PackedOffer) -> None:
         self._count(home, -1)
-        self._listings[home] = listing
+        self._offers[home] = offer
         self._count(home, 1)
-        self._next_expiry = min(self._next_expiry, listing.expires_at, listing.end)
+        self._next_expiry = min(self._next_expiry, offer.expires_at, offer.end)
 
-    def listings(self, now: datetime) -> dict[str, PackedOffer]:
+    def offers(self, now: datetime) -> dict[str, PackedOffer]:
         """The unexpired offers of online homes, in an order that arrival does not affect."""
         return {
-            home: listing
-            for home in sorted(filter(self._online.__contains__, self._listings))
-            if now < (listing := self._listings[home]).expires_at
+            home: offer
+            for home in sorted(filter(self._online.__contains__, self._offers))
+            if now < (offer := self._offers[home]).expires_at
         }
 
     def prune(self, now: datetime) -> None:
         if now < self._next_expiry:
             return
-        ends = {home: min(each.expires_at, each.end) for home, each in self._listings.items()}
+        ends = {home: min(each.expires_at, each.end) for home, each in self._offers.items()}
         for home in [home for home, end in ends.items() if end <= now]:
             self._count(home, -1)
-            del self._listings[home], ends[home]
+            del self._offers[home], ends[home]
         self._next_expiry = min(ends.values(), default=_NEVER)
 
     def total(self, now: datetime) -> Total:
@@ -89,10 +87,10 @@ class OfferBook:
         return self._total
 
     def _count(self, home: str, sign: int) -> None:
-        if home not in self._online or (listing := self._listings.get(home)) is None:
+        if home not in self._online or (offer := self._offers.get(home)) is None:
             return
-        span = listing.start, listing.end
-        terms = np.concatenate([listing.unsold_w()[..., None], unsold_reach(listing)], axis=-1)
+        span = offer.start, offer.end
+        terms = np.concatenate([offer.unsold_w()[..., None], unsold_reach(offer)], axis=-1)
         self._sums_w[span] = self._sums_w.get(span, 0) + sign * terms
         self._homes[span] += sign
         if not self._homes[span]:

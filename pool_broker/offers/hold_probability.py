@@ -1,4 +1,4 @@
-"""What homes say that they can really deliver, packed into 40 bytes a slot, and summed."""
+"""The sum of what homes say they can really deliver, and how surely a profile holds by it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,23 +23,23 @@ LEAST_BY_DEFAULT = 0.5
 _SUREST = 1 - 1e-9
 
 
-def unsold_reach(listing: PackedOffer) -> Ints:
+def unsold_reach(offer: PackedOffer) -> Ints:
     """By slot, direction and duration: the likely power, the shared spread, the own variance."""
-    slots = (listing.end - listing.start) // SLOT
-    if not listing.reach:
+    slots = (offer.end - offer.start) // SLOT
+    if not offer.reach:
         return np.zeros((slots, *_SHAPE, 3), np.int64)
-    terms = _terms(np.frombuffer(listing.reach, REACH).reshape(slots, *_SHAPE))
-    if listing.sales:
-        terms[..., 0] -= -(-listing.spent_w() // REACH_UNIT_W)
+    terms = _terms(np.frombuffer(offer.reach, REACH).reshape(slots, *_SHAPE))
+    if offer.sales:
+        terms[..., 0] -= -(-offer.spent_w() // REACH_UNIT_W)
         terms *= terms[..., :1] > 0
     return terms
 
 
-def summed_reach(listings: Sequence[PackedOffer], start: datetime, slots: int) -> Ints:
+def summed_reach(offers: Sequence[PackedOffer], start: datetime, slots: int) -> Ints:
     """As `unsold_reach`, over these homes and for the slots from `start`."""
     sums, size = np.zeros((slots, *_SHAPE, 3), np.int64), slots * _SLOT_BYTES
-    for done in range(0, len(listings), _AT_ONCE):
-        some, parts = listings[done : done + _AT_ONCE], []
+    for done in range(0, len(offers), _AT_ONCE):
+        some, parts = offers[done : done + _AT_ONCE], []
         offsets = {first: (start - first) // SLOT for first in {each.start for each in some}}
         for each in some:
             first = offsets[each.start]

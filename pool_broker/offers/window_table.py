@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from flex_protocol.fields import SUSTAINED_SLOTS
 from flex_protocol.slots import SLOT
 from pool_broker.offers.packed_offer import CERTAIN, RECORD, PackedOffer
-from pool_broker.units import Headroom, Ints
+from pool_broker.offers.slot_room import SlotRoom
+from pool_broker.units import Ints
 
 _SIZE = RECORD.itemsize
 _BLANK = bytes(_SIZE)
@@ -20,19 +21,19 @@ class WindowTable:
     """Curves are unpacked a slot at a time, because all of them would not fit into memory."""
 
     def __init__(
-        self, listings: Sequence[PackedOffer], start: datetime, profile_w: Ints, running: int = -1
+        self, offers: Sequence[PackedOffer], start: datetime, profile_w: Ints, running: int = -1
     ) -> None:
-        """`profile_w` has signs. No offer covers the `running` slot, so the next stands in."""
-        self._packed = [each.packed for each in listings]
-        offsets = {first: (start - first) // SLOT for first in {each.start for each in listings}}
-        self._offsets = np.array([offsets[each.start] for each in listings], np.int64)
-        self._unit_w = np.array([each.unit_w for each in listings], np.int64)
+        """`profile_w` has signs. No offer covers the `running` slot, so it counts as the next."""
+        self._packed = [each.packed for each in offers]
+        offsets = {first: (start - first) // SLOT for first in {each.start for each in offers}}
+        self._offsets = np.array([offsets[each.start] for each in offers], np.int64)
+        self._unit_w = np.array([each.unit_w for each in offers], np.int64)
         self._sides, self._running = (profile_w < 0).astype(np.int64), running
-        self._sold_w = np.zeros((len(listings), len(profile_w)), np.int32)
-        self._spent_w = np.zeros((len(listings), 2), np.int64)
-        for row, listing in enumerate(listings):
-            if listing.sales:
-                self._note_sales(row, listing.sold_w())
+        self._sold_w = np.zeros((len(offers), len(profile_w)), np.int32)
+        self._spent_w = np.zeros((len(offers), 2), np.int64)
+        for row, offer in enumerate(offers):
+            if offer.sales:
+                self._note_sales(row, offer.sold_w())
         self._unpacked: dict[tuple[int, int], NDArray[Any]] = {}
         self.bound_w = np.zeros(self._sold_w.shape, np.int64)
         """For each slot alone."""
@@ -41,15 +42,15 @@ class WindowTable:
             self.bound_w[:, slot] = (offered_w - self._sold_w[:, slot]).clip(min=0)
         self.firm_w = self._firm_w(profile_w)
         """What the offers vouch for in all slots together."""
-        self.is_vague = np.array([not each.tells_sustained for each in listings], bool)
+        self.is_vague = np.array([not each.tells_sustained for each in offers], bool)
         """Homes whose offers say nothing about windows."""
 
-    def headroom(self, slot: int) -> Headroom:
+    def room(self, slot: int) -> SlotRoom:
         records = self._records(slot, self._sides[slot])
         power, cost, probability = (
             records[name].T.astype(float, order="C") for name in ("power", "cost", "probability")
         )
-        return Headroom(power * self._unit_w - self._sold_w[:, slot], cost, probability / CERTAIN)
+        return SlotRoom(power * self._unit_w - self._sold_w[:, slot], cost, probability / CERTAIN)
 
     def _records(self, slot: int, side: int) -> NDArray[Any]:
         if (slot, side) not in self._unpacked:

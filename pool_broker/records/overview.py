@@ -39,7 +39,7 @@ def shown_requests(records: Iterable[RequestRecord], now: datetime) -> tuple[Req
     )
 
 
-def _rank(case: RequestRecord, now: datetime) -> tuple[int, float]:
-    if case.answer is None or case.is_binding(now):
-        return 0, case.request.start.timestamp()
-    return 1, -(case.end if any(case.promised_w) else case.received_at).timestamp()
+def _rank(record: RequestRecord, now: datetime) -> tuple[int, float]:
+    if record.answer is None or record.is_binding(now):
+        return 0, record.request.start.timestamp()
+    return 1, -(record.end if any(record.promised_w) else record.received_at).timestamp()

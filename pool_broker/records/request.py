@@ -1,5 +1,6 @@
 """What the pool remembers of a request, and which requests it will not put to the homes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -7,18 +8,15 @@ from flex_protocol.aggregator import Answer, Delivery, Live, Request
 from flex_protocol.fields import MAX_SLOTS
 from flex_protocol.home import Setpoint
 from flex_protocol.slots import SLOT, slot_start
-from pool_broker.units import to_kw, to_w
+from pool_broker.units import Watts, to_kw, to_w
 
 HORIZON = MAX_SLOTS * SLOT
-# So long a case stays in memory. Even the latest window leaves a day for late reports.
+# So long a record stays in memory. Even the latest window leaves a day for late reports.
 RETENTION = HORIZON + timedelta(days=1)
-
-Watts = tuple[int, ...]
-"""One magnitude per slot of the request."""
 
 
 @dataclass(slots=True)
-class Stake:
+class HomeShare:
     """One home's part in one request."""
 
     revision: int
@@ -53,7 +51,7 @@ class RequestRecord:
     promised_w: Watts = ()
     """Empty unless the request was accepted."""
     cancelled_at: datetime | None = None
-    stakes: dict[str, Stake] = field(default_factory=dict)
+    shares: dict[str, HomeShare] = field(default_factory=dict)
     is_confirmed: bool = False
     """Its acceptance is on the disk."""
     deliveries: dict[datetime, Delivery] = field(default_factory=dict)
@@ -86,20 +84,23 @@ class RequestRecord:
     def sign(self, slot: int) -> int:
         return -1 if self.request.power_kw[slot] < 0 else 1
 
+    def signed_w(self, sizes_w: Sequence[int]) -> list[int]:
+        return [self.sign(slot) * size_w for slot, size_w in enumerate(sizes_w)]
+
     def signed_kw(self, sizes_w: Watts) -> tuple[float, ...]:
-        return to_kw([self.sign(slot) * size_w for slot, size_w in enumerate(sizes_w)])
+        return to_kw(self.signed_w(sizes_w))
 
     def setpoint(self, home: str, now: datetime) -> Setpoint:
         """The last one that the home was sent."""
-        stake = self.stakes[home]
+        share = self.shares[home]
         return Setpoint(
             request_id=self.name,
-            revision=stake.revision,
-            expires_at=datetime.fromtimestamp(stake.expires_s, now.tzinfo),
+            revision=share.revision,
+            expires_at=datetime.fromtimestamp(share.expires_s, now.tzinfo),
             start=self.request.start,
-            share_kw=self.signed_kw(stake.asked_w),
+            share_kw=self.signed_kw(share.asked_w),
             no_rebound=self.no_rebound,
-            takeover=stake.takeover,
+            takeover=share.takeover,
         )
 
     def objection(self, now: datetime) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flex_protocol.aggregator import Answer, Request
 from flex_support.database import Database
-from pool_broker.records.request import RETENTION, RequestRecord, Stake
+from pool_broker.records.request import RETENTION, HomeShare, RequestRecord
 
 # Longer than a home remembers a request's revisions, so that an id can then be used again.
 UNSOLD_KEPT = timedelta(days=7)
@@ -30,23 +30,23 @@ _MIGRATIONS = [
 class Store:
     def __init__(self, path: Path | None) -> None:
         self._database = Database(path or Path(":memory:"), _MIGRATIONS)
-        self._cases: set[RequestRecord] = set()
-        self._stakes: set[tuple[RequestRecord, str]] = set()
+        self._records: set[RequestRecord] = set()
+        self._shares: set[tuple[RequestRecord, str]] = set()
         self._early_cancels: dict[str, float] = {}
 
-    def note(self, case: RequestRecord, home: str | None = None) -> None:
-        """The case has changed, or else that home's stake in it."""
+    def note(self, record: RequestRecord, home: str | None = None) -> None:
+        """The record has changed, or else that home's share in it."""
         if home is None:
-            self._cases.add(case)
+            self._records.add(record)
         else:
-            self._stakes.add((case, home))
+            self._shares.add((record, home))
 
     def note_early_cancel(self, request_id: str, now: datetime) -> None:
         self._early_cancels[request_id] = now.timestamp()
 
     @property
     def unsaved(self) -> int:
-        return len(self._cases) + len(self._stakes) + len(self._early_cancels)
+        return len(self._records) + len(self._shares) + len(self._early_cancels)
 
     def save(self) -> None:
         """After a sqlite3.Error, the changes stay noted for the next try."""
@@ -54,12 +54,12 @@ class Store:
             return
         with self._database.transaction() as connection:
             run = connection.executemany
-            run("REPLACE INTO request VALUES (?, ?, ?, ?, ?, ?)", map(_case_row, self._cases))
-            run("REPLACE INTO stake VALUES (?, ?, ?, ?)", (_stake_row(*s) for s in self._stakes))
+            run("REPLACE INTO request VALUES (?, ?, ?, ?, ?, ?)", map(_record_row, self._records))
+            run("REPLACE INTO stake VALUES (?, ?, ?, ?)", (_share_row(*s) for s in self._shares))
             run("REPLACE INTO early_cancel VALUES (?, ?)", self._early_cancels.items())
-        for case in self._cases:
-            case.is_confirmed = bool(case.promised_w)
-        self._cases, self._stakes, self._early_cancels = set(), set(), {}
+        for record in self._records:
+            record.is_confirmed = bool(record.promised_w)
+        self._records, self._shares, self._early_cancels = set(), set(), {}
 
     def was_cancelled_early(self, request_id: str) -> bool:
         sql = "SELECT 1 FROM early_cancel WHERE id = ?"
@@ -82,21 +82,21 @@ class Store:
             Answer.model_validate_json(answer) if answer else None,
             tuple(json.loads(promised_w)),
             datetime.fromtimestamp(cancelled_s, UTC) if cancelled_s else None,
-            {home: _stake(body) for home, body in self._database.query(sql, [request_id])},
+            {home: _share(body) for home, body in self._database.query(sql, [request_id])},
             is_confirmed=promised_w != "[]",
         )
 
     def burdens_kwh(self, now: datetime) -> dict[str, float]:
         """What each home has held for accepted requests of late, saved or not."""
-        fresh = {case for case, _ in self._stakes} | self._cases
+        fresh = {record for record, _ in self._shares} | self._records
         sql = """SELECT home, SUM(kwh) FROM request JOIN stake ON request_id = id
             WHERE received_s >= ? AND promised_w != '[]'
             AND id NOT IN (SELECT value FROM json_each(?)) GROUP BY home"""
-        terms = (now - BURDEN_SPAN).timestamp(), json.dumps([case.name for case in fresh])
+        terms = (now - BURDEN_SPAN).timestamp(), json.dumps([record.name for record in fresh])
         burdens: dict[str, float] = dict(self._database.query(sql, terms))
-        for case in fresh:
-            for home, stake in case.stakes.items() if case.promised_w else ():
-                burdens[home] = burdens.get(home, 0.0) + sum(stake.firm_w) / _WATT_SLOTS_PER_KWH
+        for record in fresh:
+            for home, share in record.shares.items() if record.promised_w else ():
+                burdens[home] = burdens.get(home, 0.0) + sum(share.firm_w) / _WATT_SLOTS_PER_KWH
         return burdens
 
     def prune(self, now: datetime) -> None:
@@ -114,26 +114,28 @@ class Store:
 StoreError = sqlite3.Error
 
 
-def _case_row(case: RequestRecord) -> tuple[object, ...]:
+def _record_row(record: RequestRecord) -> tuple[object, ...]:
     return (
-        case.name,
-        case.received_at.timestamp(),
-        case.request.model_dump_json(),
-        case.answer and case.answer.model_dump_json(),
-        json.dumps(case.promised_w),
-        case.cancelled_at and case.cancelled_at.timestamp(),
+        record.name,
+        record.received_at.timestamp(),
+        record.request.model_dump_json(),
+        record.answer and record.answer.model_dump_json(),
+        json.dumps(record.promised_w),
+        record.cancelled_at and record.cancelled_at.timestamp(),
     )
 
 
-def _stake_row(case: RequestRecord, home: str) -> tuple[object, ...]:
-    stake = case.stakes[home]
-    asked = stake.revision, stake.asked_w, stake.expires_s, stake.takeover
-    held = stake.held_revision, stake.held_w, stake.own_w, stake.cost
-    body = json.dumps([*asked, *held, list(stake.reports_kw.items())], separators=(",", ":"))
-    return case.name, home, sum(stake.firm_w) / _WATT_SLOTS_PER_KWH, body
+def _share_row(record: RequestRecord, home: str) -> tuple[object, ...]:
+    share = record.shares[home]
+    asked = share.revision, share.asked_w, share.expires_s, share.takeover
+    held = share.held_revision, share.held_w, share.own_w, share.cost
+    body = json.dumps([*asked, *held, list(share.reports_kw.items())], separators=(",", ":"))
+    return record.name, home, sum(share.firm_w) / _WATT_SLOTS_PER_KWH, body
 
 
-def _stake(body: str) -> Stake:
+def _share(body: str) -> HomeShare:
     revision, asked_w, expires_s, takeover, answered, held_w, own_w, cost, told = json.loads(body)
     asked_w, held_w, own_w = tuple(asked_w), tuple(held_w), tuple(own_w)
-    return Stake(revision, asked_w, expires_s, takeover, answered, held_w, own_w, cost, dict(told))
+    return HomeShare(
+        revision, asked_w, expires_s, takeover, answered, held_w, own_w, cost, dict(told)
+    )

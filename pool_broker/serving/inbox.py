@@ -27,7 +27,7 @@ _MAX_BYTES = {"offer": MAX_PAYLOAD_BYTES, "bid": 128_000}
 _MAX_OTHER_BYTES = 32_000
 
 
-class Letter(NamedTuple):
+class Arrival(NamedTuple):
     envelope: Envelope
     route: Route | None
     """None if it is refused, and only waits its turn to be acknowledged."""
@@ -40,7 +40,7 @@ class Inbox:
         self._topics = topics
         self._clock = clock
         self._lock = threading.RLock()
-        self._letters: deque[Letter] = deque()
+        self._arrivals: deque[Arrival] = deque()
         self._bytes = 0
         # By home, when its allowance will be whole again.
         self._whole_at_s: dict[str, float] = {}
@@ -50,7 +50,7 @@ class Inbox:
         self.received = 0
 
     def __len__(self) -> int:
-        return len(self._letters)
+        return len(self._arrivals)
 
     @property
     def refused(self) -> dict[str, int]:
@@ -65,18 +65,18 @@ class Inbox:
                 self._count(cause, envelope.topic)
             # An empty payload only clears a retained message.
             elif envelope.payload:
-                self._letters.append(Letter(envelope, route))
+                self._arrivals.append(Arrival(envelope, route))
                 self._bytes += len(envelope.payload)
                 return
             if envelope.message_id:
-                self._letters.append(Letter(envelope._replace(topic="", payload=b""), None))
+                self._arrivals.append(Arrival(envelope._replace(topic="", payload=b""), None))
 
-    def take(self, at_most: int, at_most_bytes: int) -> list[Letter]:
-        taken: list[Letter] = []
+    def take(self, at_most: int, at_most_bytes: int) -> list[Arrival]:
+        taken: list[Arrival] = []
         with self._lock:
             floor = self._bytes - at_most_bytes
-            while self._letters and len(taken) < at_most and self._bytes > floor:
-                taken.append(self._letters.popleft())
+            while self._arrivals and len(taken) < at_most and self._bytes > floor:
+                taken.append(self._arrivals.popleft())
                 self._bytes -= len(taken[-1].envelope.payload)
         return taken
 
@@ -100,7 +100,7 @@ class Inbox:
             return "retained"
         if size > _MAX_BYTES.get(route.kind, _MAX_OTHER_BYTES):
             return "oversized"
-        if len(self._letters) >= MAX_WAITING or self._bytes + size > _MAX_WAITING_BYTES:
+        if len(self._arrivals) >= MAX_WAITING or self._bytes + size > _MAX_WAITING_BYTES:
             return "inbox_full"
         # The aggregator has no name, and is limited by the pool's queue of requests.
         if route.name and not self._spend(route.name, 1 + size / _BYTES_PER_MESSAGE):

@@ -2,20 +2,20 @@
 
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from flex_protocol.aggregator import Cancel, Query, Rejection, Request, Status, Total
 from flex_protocol.codec import DecodeError, decode, encode, request_id_in
-from flex_protocol.home import Bid, Commitment, Offer, Presence, Progress, Report
 from flex_protocol.slots import slot_start
 from flex_protocol.topics import Route, Topics
 from flex_support.clock import Clock
 from flex_support.mqtt import BrokerSettings, Envelope, MqttLink
-from pool_broker.pool import ANSWER_TIMEOUT_S, FromHome, Outgoing, Pool, ToHome
-from pool_broker.serving.inbox import Inbox, Letter
+from pool_broker.pool import ANSWER_TIMEOUT_S, FromHome, Pool
+from pool_broker.records.outgoing import Outgoing, ToHome
+from pool_broker.serving.inbox import Arrival, Inbox
 from pool_broker.serving.outbox import LINK_QUEUE, Outbox
 
 # One write to disk serves a whole batch.
@@ -24,14 +24,7 @@ _BATCH_BYTES = 2_000_000
 _IDLE_S = 0.05
 _PAUSE_S = 0.005
 _OVERVIEW_EVERY_S = 1.0
-_FROM_HOME: Mapping[str, type[FromHome]] = {
-    "offer": Offer,
-    "presence": Presence,
-    "bid": Bid,
-    "commitment": Commitment,
-    "progress": Progress,
-    "report": Report,
-}
+_FROM_HOME = {model.__name__.lower(): model for model in get_args(FromHome)}
 
 
 class Traffic(NamedTuple):
@@ -144,16 +137,16 @@ class PoolService:
                     # Unacknowledged, the batch comes again after a restart.
                     self._failure = error
 
-    def _handle(self, letters: list[Letter]) -> None:
+    def _handle(self, arrivals: list[Arrival]) -> None:
         now = self._clock.now()
-        if letters:
+        if arrivals:
             with self._pool.batch(now) as stored:
-                for envelope, route in letters:
+                for envelope, route in arrivals:
                     if route:
                         self._take(route, envelope.payload, now)
             self._send(stored)
-        for letter in letters:
-            self._link.acknowledge(letter.envelope)
+        for arrival in arrivals:
+            self._link.acknowledge(arrival.envelope)
         if self._total_due.is_set():
             self._total_due.clear()
             self._outbox.add(self._pool.total(now))

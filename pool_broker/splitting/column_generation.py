@@ -28,9 +28,10 @@ _RISK_MARGIN = 0.995
 
 
 class ColumnGeneration:
-    def __init__(self, market: WindowTable, profile_w: Ints, aim: Aim) -> None:
+    def __init__(self, table: WindowTable, profile_w: Ints, aim: Aim) -> None:
         self._profile_w, self._aim = profile_w, aim
-        self._steps = policy_steps(market, aim)
+        self._cost_weight = float(aim.policy == "cost")
+        self._steps = policy_steps(table, aim)
         self._columns: dict[tuple[int, bytes], Column] = {}
         self._mix: Mix | None = None
         self._centre: Floats | None = None
@@ -82,21 +83,17 @@ class ColumnGeneration:
             rebounds[column.home] += weight * column.rebound_kwh
         return self._in_watts(mix, self._steps, np.zeros(len(costs))), costs, rebounds
 
-    def mend(self, held_w: Ints, limit_w: Ints, strikes: Ints) -> Ints | None:
+    def mend(self, held_w: Ints, limit_w: Ints, declines: Ints) -> Ints | None:
         """Shares within new limits, close to those held."""
         steps = mending_steps(self._steps, held_w, np.maximum(limit_w, held_w))
         mix = self._solve(steps) if self._columns else None
-        return None if mix is None else self._in_watts(mix, steps, strikes.astype(float))
+        return None if mix is None else self._in_watts(mix, steps, declines.astype(float))
 
     def _solve(self, steps: Steps) -> Mix | None:
         least = self._aim.min_probability
         most_risk = -math.log(least) * _RISK_MARGIN if least else math.inf
         columns = list(self._columns.values())
         return best_mix(self._profile_w, columns, steps, self._cost_weight, most_risk)
-
-    @property
-    def _cost_weight(self) -> float:
-        return float(self._aim.policy == "cost")
 
     def _has_converged(self) -> bool:
         """What the last options earn over the mix bounds what any further ones could bring."""
@@ -113,7 +110,7 @@ class ColumnGeneration:
         missing_kwh = self._profile_w.sum() * SLOT_HOURS / W_PER_KW - mix.sold_kwh
         return bool(gains.sum() / REWARD <= min(_POWER_GAP * mix.sold_kwh, missing_kwh / 2))
 
-    def _in_watts(self, mix: Mix, steps: Steps, strikes: Floats) -> Ints:
+    def _in_watts(self, mix: Mix, steps: Steps, declines: Floats) -> Ints:
         """Rounded down, since a home may be at its limit. The odd watts go to one that is not."""
         shares_w = np.floor(mix.shares_w + 1e-3).astype(np.int64)
         sums_w = shares_w.sum(axis=0)
@@ -125,9 +122,9 @@ class ColumnGeneration:
         for slot in np.flatnonzero(sums_w != total_w).tolist():
             now_w = shares_w[:, slot]
             if sums_w[slot] > total_w[slot]:
-                rungs = even(now_w, -1e6 * strikes)
-                shares_w[:, slot] = fill(rungs, int(total_w[slot]), 0 * now_w, now_w)
+                curves = even(now_w, -1e6 * declines)
+                shares_w[:, slot] = fill(curves, int(total_w[slot]), 0 * now_w, now_w)
             else:
-                rungs = even(most_w[:, slot], 1e6 * (strikes + (now_w == 0)) - now_w - spare_w)
-                shares_w[:, slot] = fill(rungs, int(total_w[slot]), now_w, most_w[:, slot])
+                curves = even(most_w[:, slot], 1e6 * (declines + (now_w == 0)) - now_w - spare_w)
+                shares_w[:, slot] = fill(curves, int(total_w[slot]), now_w, most_w[:, slot])
         return shares_w

@@ -1,4 +1,7 @@
-"""The master LP: a mix of each home's options that adds up to the largest part of a profile."""
+"""The master LP: a mix of each home's options that adds up to the largest part of a profile.
+
+A policy enters it as a price on each step of a share.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ import numpy as np
 
 from flex_protocol.slots import SLOT_HOURS
 from pool_broker.offers.window_table import WindowTable
-from pool_broker.splitting.policies import Aim, ladder
+from pool_broker.splitting.policies import Aim, level_curves
 from pool_broker.units import W_PER_KW, Floats, Ints
 
 REWARD = 1000.0
@@ -110,21 +113,21 @@ def _solve(lp: Any) -> Any:
     return highs.getSolution() if is_solved else None
 
 
-def policy_steps(market: WindowTable, aim: Aim) -> Steps:
+def policy_steps(table: WindowTable, aim: Aim) -> Steps:
     """The costs of `cost` are not in the steps: they come with the options."""
     widths, levels, risks = [], [], []
-    for slot in range(market.bound_w.shape[1]):
-        homes = market.headroom(slot)
-        offered_w = homes.power_w.clip(0, market.bound_w[:, slot])
+    for slot in range(table.bound_w.shape[1]):
+        homes = table.room(slot)
+        offered_w = homes.power_w.clip(0, table.bound_w[:, slot])
         halves_w = (offered_w[:-1] + offered_w[1:]) / 2
         points_w = np.sort(np.concatenate([offered_w, halves_w]), axis=0)
         middles_w = (points_w[:-1] + points_w[1:]) / 2
-        rungs = ladder(homes, Aim("equal") if aim.policy == "cost" else aim)
-        if len(rungs.low) == 1:
-            low, high, top_w = rungs.low, rungs.high, rungs.points_w[1].clip(min=1)
-            levels.append(low + (high - low) * middles_w / top_w)
+        curves = level_curves(homes, Aim("equal") if aim.policy == "cost" else aim)
+        low, high = curves.low, curves.high
+        if len(low) == 1:
+            levels.append(low + (high - low) * middles_w / curves.points_w[1].clip(min=1))
         else:
-            quarters = [0.75 * rungs.low + 0.25 * rungs.high, 0.25 * rungs.low + 0.75 * rungs.high]
+            quarters = [0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high]
             levels.append(np.stack(quarters, axis=1).reshape(middles_w.shape))
         widths.append(np.diff(points_w, axis=0))
         risks.append(homes.slopes(homes.risk).repeat(2, axis=0).clip(min=0) * _W_PER_KWH)

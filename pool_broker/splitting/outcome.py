@@ -23,16 +23,14 @@ class Outcome:
         return cls(shares_w, np.full(len(shares_w), np.nan), np.full(len(shares_w), np.nan))
 
 
-def summed_up(request: Request, market: WindowTable, outcome: Outcome, base_w: Ints) -> Quote:
-    """`base_w` was held before a take-over. It counts as power, but not in the other figures."""
-    all_w, takes_part = outcome.shares_w + base_w, outcome.shares_w.any(axis=1)
-    total_w = all_w.sum(axis=0)
+def summed_up(request: Request, table: WindowTable, outcome: Outcome) -> Quote:
+    total_w, takes_part = outcome.shares_w.sum(axis=0), outcome.shares_w.any(axis=1)
     missing_w = [abs(to_w(kw)) - int(w) for kw, w in zip(request.power_kw, total_w, strict=True)]
-    offered_costs, probability = figures(market, outcome.shares_w)
+    offered_costs, probability = figures(table, outcome.shares_w)
     costs = np.where(np.isnan(outcome.costs), offered_costs, outcome.costs)
     rebound_kwh = float(outcome.rebounds_kwh[takes_part].sum())
     reason = None
-    if not len(all_w):
+    if not len(outcome.shares_w):
         reason = "no home is online with a valid offer"
     elif max(missing_w) > 0:
         slot = missing_w.index(max(missing_w))
@@ -45,7 +43,7 @@ def summed_up(request: Request, market: WindowTable, outcome: Outcome, base_w: I
         request_id=request.request_id,
         reason=reason,
         available_kw=to_kw((np.sign(request.power_kw).astype(np.int64) * total_w).tolist()),
-        homes=int(all_w.any(axis=1).sum()),
+        homes=int(takes_part.sum()),
         cost=round(float(costs[takes_part].sum()), 6) if has_figures else None,
         probability=probability if has_figures else None,
         rebound_kwh=round(rebound_kwh, 3) if has_figures and not np.isnan(rebound_kwh) else None,

@@ -12,7 +12,7 @@ from pool_broker.units import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Ladder:
+class LevelCurves:
     """A row per segment, a column per home. Within one, the level rises from `low` to `high`."""
 
     points_w: Floats
@@ -20,22 +20,22 @@ class Ladder:
     high: Floats
 
     @classmethod
-    def through(cls, points_w: Floats, levels: Floats) -> "Ladder":
+    def through(cls, points_w: Floats, levels: Floats) -> "LevelCurves":
         levels = np.maximum.accumulate(levels, axis=0)
         return cls(points_w, levels[:-1], levels[1:])
 
 
-def fill(ladder: Ladder, total_w: int, least_w: Ints, most_w: Ints) -> Ints:
+def fill(curves: LevelCurves, total_w: int, least_w: Ints, most_w: Ints) -> Ints:
     """Shares between the limits that add up to `total_w`. A tie goes to the smaller share."""
     if total_w >= most_w.sum():
         return most_w
     if total_w <= least_w.sum():
         return least_w
-    points_w = ladder.points_w.clip(least_w, most_w)
+    points_w = curves.points_w.clip(least_w, most_w)
     rows, homes = np.nonzero(np.diff(points_w, axis=0))
     left_w, right_w = points_w[rows, homes], points_w[rows + 1, homes]
-    origin_w, base = ladder.points_w[rows, homes], ladder.low[rows, homes]
-    slope = (ladder.high[rows, homes] - base) / (ladder.points_w[rows + 1, homes] - origin_w)
+    origin_w, base = curves.points_w[rows, homes], curves.low[rows, homes]
+    slope = (curves.high[rows, homes] - base) / (curves.points_w[rows + 1, homes] - origin_w)
     low, high = base + slope * (left_w - origin_w), base + slope * (right_w - origin_w)
     width_w, is_flat, rise = right_w - left_w, high <= low, np.maximum(high - low, 1e-200)
 
@@ -62,9 +62,9 @@ def fill(ladder: Ladder, total_w: int, least_w: Ints, most_w: Ints) -> Ints:
     return _in_watts(lower_w + part * (upper_w - lower_w), total_w)
 
 
-def even(most_w: Ints, head_start_w: Floats | float = 0.0) -> Ladder:
+def even(most_w: Ints, head_start_w: Floats | float = 0.0) -> LevelCurves:
     points_w = np.array([0 * most_w, most_w], float)
-    return Ladder.through(points_w, points_w + head_start_w)
+    return LevelCurves.through(points_w, points_w + head_start_w)
 
 
 def _in_watts(shares_w: Floats, total_w: int) -> Ints:

@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 from flex_protocol.aggregator import Answer, Request
 from flex_protocol.home import Bid, Commitment, Curve, Offer, Presence, Probe, Receipt, SlotOffer
 from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
-from pool_broker.pool import Pool, ToHome
+from pool_broker.pool import Pool
+from pool_broker.records.outgoing import ToHome
 
 NOW = datetime(2026, 6, 1, 9, 50, tzinfo=UTC)
 START = datetime(2026, 6, 1, 11, 0, tzinfo=UTC)

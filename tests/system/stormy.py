@@ -10,7 +10,8 @@ from edge_agent.pool.member import PoolMember
 from flex_protocol.aggregator import Answer, Cancel, Request
 from flex_protocol.home import Presence, Probe, Progress, Receipt
 from flex_protocol.slots import SLOT
-from pool_broker.pool import Pool, ToHome
+from pool_broker.pool import Pool
+from pool_broker.records.outgoing import ToHome
 from tests.edge_agent.pool.test_member import START, home
 
 HOMES = ("a", "b", "c")

@@ -9,7 +9,8 @@ import pytest
 from flex_protocol.aggregator import Answer, Delivery, Request
 from flex_protocol.home import Presence
 from flex_protocol.slots import SLOT
-from pool_broker.pool import Pool, ToHome
+from pool_broker.pool import Pool
+from pool_broker.records.outgoing import ToHome
 from tests.support.rig import MINUTE, NOON, Rig, flat_scenario
 
 START = NOON + SLOT

@@ -39,16 +39,16 @@ def measure(options: Options) -> Results:
     chosen = streets(options, min(households, _MOST_SERIES), households, day_count)
     days = _play(chosen, day_count, options.seed)
     members = [day.member for day in days if day.member]
-    listings = [each.listing for each in members]
-    jobs = [(listings, policy) for policy in policies.POLICIES]
+    offers = [each.packed_offer for each in members]
+    jobs = [(offers, policy) for policy in policies.POLICIES]
     surfaces = run_all("paper: policies", policies.surface, jobs)
-    example_kw = _EXAMPLE_PART * policies.sustained_kw(listings, policies.EXAMPLE_SLOTS, 1)
+    example_kw = _EXAMPLE_PART * policies.sustained_kw(offers, policies.EXAMPLE_SLOTS, 1)
     return Results(
         days,
         [home.label for home in chosen[0].homes],
         len(members),
         pool_range(members),
-        policies.power_levels_kw(listings),
+        policies.power_levels_kw(offers),
         dict(zip(policies.POLICIES, surfaces, strict=True)),
         example_kw,
         policies.examples(members, example_kw),

@@ -45,53 +45,53 @@ class Example:
     """From each home's model over the whole window. None if one cannot hold its shares."""
 
 
-def sustained_kw(listings: Sequence[PackedOffer], slots: int, sign: int) -> float:
-    return sign * float(_market(listings, slots, sign).firm_w.sum(axis=0).min()) / W_PER_KW
+def sustained_kw(offers: Sequence[PackedOffer], slots: int, sign: int) -> float:
+    return sign * float(_table(offers, slots, sign).firm_w.sum(axis=0).min()) / W_PER_KW
 
 
-def power_levels_kw(listings: Sequence[PackedOffer]) -> Vector:
+def power_levels_kw(offers: Sequence[PackedOffer]) -> Vector:
     """Evenly spaced on both sides of zero, within what the pool can give for one slot."""
-    down_kw, up_kw = (sustained_kw(listings, 1, sign) for sign in (-1, 1))
+    down_kw, up_kw = (sustained_kw(offers, 1, sign) for sign in (-1, 1))
     levels_kw = (np.arange(-_LEVELS, _LEVELS) + 0.5) * max(up_kw, -down_kw) / _LEVELS
     return np.asarray(levels_kw[(down_kw <= levels_kw) & (levels_kw <= up_kw)])
 
 
 def surface(job: tuple[Sequence[PackedOffer], Policy]) -> Surface:
-    listings, policy = job
-    levels_kw = power_levels_kw(listings)
+    offers, policy = job
+    levels_kw = power_levels_kw(offers)
     cost, probability = np.full((2, len(levels_kw), len(DURATIONS)), np.nan)
     for column, slots in enumerate(DURATIONS):
-        markets = {sign: _market(listings, slots, sign) for sign in (-1, 1)}
+        tables = {sign: _table(offers, slots, sign) for sign in (-1, 1)}
         for row, power_kw in enumerate(levels_kw):
-            market = markets[1 if power_kw > 0 else -1]
-            if abs(power_kw) * W_PER_KW <= market.firm_w.sum(axis=0).min():
-                costs, probability[row, column] = figures(market, _split(market, power_kw, policy))
+            table = tables[1 if power_kw > 0 else -1]
+            if abs(power_kw) * W_PER_KW <= table.firm_w.sum(axis=0).min():
+                costs, probability[row, column] = figures(table, _split(table, power_kw, policy))
                 cost[row, column] = costs.sum()
     return Surface(cost, probability)
 
 
 def examples(members: Sequence[Member], power_kw: float) -> dict[Policy, Example]:
     """One positive request, also priced as a whole, since the offers price each slot alone."""
-    market = _market([each.listing for each in members], EXAMPLE_SLOTS, 1)
-    models = [_window_lp(each, w) for each, w in zip(members, market.bound_w, strict=True)]
+    table = _table([each.packed_offer for each in members], EXAMPLE_SLOTS, 1)
+    models = [_window_lp(each, w) for each, w in zip(members, table.bound_w, strict=True)]
     found = {}
     for policy in POLICIES:
-        shares_w = _split(market, power_kw, policy)
-        costs, probability = figures(market, shares_w)
+        shares_w = _split(table, power_kw, policy)
+        costs, probability = figures(table, shares_w)
         values = [lp.value(w / W_PER_KW) for lp, w in zip(models, shares_w, strict=True) if w.any()]
         window_cost = sum(each.cost for each in values if each) if all(values) else None
         found[policy] = Example(float(costs.sum()), probability, window_cost)
     return found
 
 
-def _market(listings: Sequence[PackedOffer], slots: int, sign: int) -> WindowTable:
-    return WindowTable(listings, START, np.full(slots, sign))
+def _table(offers: Sequence[PackedOffer], slots: int, sign: int) -> WindowTable:
+    return WindowTable(offers, START, np.full(slots, sign))
 
 
-def _split(market: WindowTable, power_kw: float, policy: Policy) -> Ints:
+def _split(table: WindowTable, power_kw: float, policy: Policy) -> Ints:
     """The pool's first split, within what each home says it can sustain."""
-    total_w = np.full(market.firm_w.shape[1], int(abs(power_kw) * W_PER_KW))
-    return split_window(total_w, market, Aim(policy), 0 * market.firm_w, market.firm_w)
+    total_w = np.full(table.firm_w.shape[1], int(abs(power_kw) * W_PER_KW))
+    return split_window(total_w, table, Aim(policy), 0 * table.firm_w, table.firm_w)
 
 
 def _window_lp(member: Member, most_w: Ints) -> WindowLp:

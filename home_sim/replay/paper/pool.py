@@ -33,7 +33,7 @@ class Member:
     plan: Plan
     lifted: Bounds
     ruled: Bounds
-    listing: PackedOffer
+    packed_offer: PackedOffer
 
 
 @dataclass(frozen=True)

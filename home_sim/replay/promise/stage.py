@@ -20,8 +20,9 @@ from flex_protocol.slots import SLOT, slot_start
 from home_sim.replay.home import STEP, ReplayedHome, site_for
 from home_sim.replay.promise.drivers import tell_past_stays, usual_energy_kwh
 from home_sim.scenario import Scenario
-from pool_broker.pool import Outgoing as FromPool
-from pool_broker.pool import Pool, ToHome
+from pool_broker.pool import Pool
+from pool_broker.records.outgoing import Outgoing as FromPool
+from pool_broker.records.outgoing import ToHome
 
 # Nothing connects. The horizon reaches just past the latest window.
 _SETTINGS: dict[str, dict[str, object]] = {

@@ -65,7 +65,7 @@ class Talks:
         request = Request(request_id="r", start=START, power_kw=power_kw, **terms)
         until = START if probes else None
         self.deal = Negotiation(
-            request, self.book.listings(NOW), TIMEOUT, probe_until=until, **more or {}
+            request, self.book.offers(NOW), TIMEOUT, probe_until=until, **more or {}
         )
         while asked := self.deal.next_probes(NOW):
             for home, probe in asked.items():
@@ -183,10 +183,8 @@ def test_energy_that_is_sold_leaves_the_adjacent_windows():
 
 
 def test_a_take_over_adds_to_what_is_held_from_the_running_slot_on():
-    held_w = {"a": (2000,) * 3, "weak": (500,) * 3}
-    takeover = Takeover(START + 1.5 * SLOT, held_w, {"a": 4}, exclude={"weak"})
-    homes = {"a": Store(9), "weak": Store(9)}
-    deal = Talks(homes, [4, 4, 4], more={"takeover": takeover}).deal
+    takeover = Takeover(START + 1.5 * SLOT, {"a": (2000,) * 3}, {"a": 4})
+    deal = Talks({"a": Store(9)}, [3.5, 3.5, 3.5], more={"takeover": takeover}).deal
     ((home, setpoint),) = deal.ask(deal.next_shares(), takeover.now).items()
     assert (home, setpoint.revision, setpoint.share_kw) == ("a", 5, (2, 3.5, 3.5))
     assert setpoint.takeover

@@ -11,7 +11,7 @@ from flex_protocol.slots import SLOT
 from flex_support.errors import InputError
 from pool_broker.delivery.settlement import settle, write_csv
 from pool_broker.pool import Pool
-from pool_broker.records.request import RequestRecord, Stake
+from pool_broker.records.request import HomeShare, RequestRecord
 from tests.pool_broker.scripted import NOW, START, Home, Street, request
 
 REPORT = Report(request_id="r", start=START, share_kw=3, delivered_kw=2.8)
@@ -125,14 +125,14 @@ def test_ids_stay_text_in_the_csv(tmp_path):
 
 
 def test_a_large_settlement_is_paged_under_the_payload_limit():
-    case = RequestRecord(
+    record = RequestRecord(
         Request(request_id="r" * 64, start=START, power_kw=(9,)), NOW, promised_w=(9,)
     )
-    stake = Stake(1, (999_999,), 0, False, 1, (999_999,), (999_999,), 1e5 / 3, {0: -999.9999})
-    case.stakes = {f"{n:064}": stake for n in range(2500)}
-    pages = settle(case)
+    held = HomeShare(1, (999_999,), 0, False, 1, (999_999,), (999_999,), 1e5 / 3, {0: -999.9999})
+    record.shares = {f"{n:064}": held for n in range(2500)}
+    pages = settle(record)
     assert [(page.page, page.pages) for page in pages] == [(1, 3), (2, 3), (3, 3)]
-    assert [share.home for page in pages for share in page.homes] == list(case.stakes)
+    assert [share.home for page in pages for share in page.homes] == list(record.shares)
     assert max(len(encode(page)) for page in pages) < MAX_PAYLOAD_BYTES / 2
 
 

@@ -11,7 +11,7 @@ TOPICS = Topics("p")
 
 
 def admitted(inbox):
-    return [letter.route for letter in inbox.take(10**6, 10**9) if letter.route]
+    return [arrival.route for arrival in inbox.take(10**6, 10**9) if arrival.route]
 
 
 def test_a_flood_costs_only_its_sender_and_one_line_of_log(caplog):
@@ -50,8 +50,8 @@ def test_a_hundred_rounds_in_no_time_are_no_flood():
 def test_a_refusal_is_counted_and_still_acknowledged(envelope, cause):
     inbox = Inbox(TOPICS, VirtualClock(NOW))
     inbox.put(envelope._replace(message_id=7))
-    [letter] = inbox.take(10, 1000)
-    assert (letter.route, letter.envelope.message_id, inbox.refused) == (None, 7, {cause: 1})
+    [arrival] = inbox.take(10, 1000)
+    assert (arrival.route, arrival.envelope.message_id, inbox.refused) == (None, 7, {cause: 1})
 
 
 def test_the_inbox_is_bounded(monkeypatch):

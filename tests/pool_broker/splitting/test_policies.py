@@ -36,7 +36,7 @@ def bound_w(curve):
 def shares(power_w, curves, policy, held_w=None):
     slots = [(SlotOffer(up=curve, down=curve),) for curve in curves]
     offers = [Offer(issued_at=NOW, expires_at=START, start=START, slots=s) for s in slots]
-    homes = WindowTable([pack(offer, 50_000) for offer in offers], START, np.array([1])).headroom(0)
+    homes = WindowTable([pack(offer, 50_000) for offer in offers], START, np.array([1])).room(0)
     least_w = np.array(held_w or [0] * len(curves), np.int64)
     return split(power_w + least_w.sum(), homes, Aim(policy), least_w, homes.bound_w).tolist()
 
