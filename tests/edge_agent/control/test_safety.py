@@ -154,7 +154,7 @@ def test_a_release_that_the_device_drops_is_tried_again(tmp_path):
                 bench.step(Orders(None, {} if grid_kw is None else {NOON: grid_kw}))
 
         run(20, 4.0)
-        assert bench.served.devices["battery"].is_forced
+        assert bench.served.endpoints["battery"].device.is_forced
         bench.served.faults.inject(Fault(kind="ignored-commands", device="battery", for_s=20))
         run(40, None)
         run(20, 4.0)
