@@ -65,7 +65,9 @@ class _WithOldNames(SourceFileLoader):
         super().exec_module(module)
         if "__all__" in vars(module):
             vars(module)["__all__"] = [*module.__all__, *self._places]
-        module.__class__ = _forwarding_to(self._places)
+        # A name that the module imports back is its own, and is patched there.
+        absent = {old: new for old, new in self._places.items() if old not in vars(module)}
+        module.__class__ = _forwarding_to(absent)
         for old, new in self._members.items():
             owner, _, member = old.rpartition(".")
             alias = property(attrgetter(new), partial(_assign, new))

@@ -2,6 +2,8 @@
 
 # Undocumented names that nothing uses any more.
 GONE = [
+    "edge_agent.devices.framing.exception_code",
+    "edge_agent.memory.page_out_code",
     "pool_broker.web.overview.WatchedPool",
 ]
 
