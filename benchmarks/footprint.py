@@ -1,22 +1,29 @@
 """The disk that a plain install takes, and the memory of its agent at work. Linux only.
 
+The agent plans 48 hours ahead for a battery and two cars, with everything switched on. Its peak is
+the kernel's high-water mark of resident memory, the libraries' code included.
+
 Usage: python -m benchmarks.footprint
 """
 
 import argparse
 import json
+import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from benchmarks.environments import disk_mib, install
+from benchmarks.feed_server import serve_feeds
 from benchmarks.targets import Figure, report
 from edge_agent.forecast.forecaster import MODEL_FILE, Forecaster
 from edge_agent.forecast.pv.model import PvModel, pack_model
@@ -24,7 +31,10 @@ from edge_agent.forecast.weather import as_forecast
 from edge_agent.site.file import load_site
 from edge_agent.storage.history import open_history
 from flex_protocol.aggregator import Request
+from flex_protocol.codec import decode
+from flex_protocol.home import Bid
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
+from flex_protocol.topics import Topics
 from flex_support.mqtt import BrokerSettings, MqttLink
 from home_sim.demo.aggregator import Aggregator
 from home_sim.embedded_broker import embedded_broker, free_port
@@ -35,12 +45,17 @@ _CHECKOUT = Path(__file__).resolve().parents[1]
 _TOOLS = Path(sys.executable).parent
 _SEED = 1
 _PATIENCE_S = 120
+_TARGET_MIB = 128
+_HORIZON_H = 48
+_WALLBOXES = ("alfen-eve", "keba-p30")
 _PAGE_FILES = _CHECKOUT / "edge_agent" / "web" / "static"
 
 
 @contextmanager
-def _running(*command: str | Path) -> Iterator[int]:
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+def _running(*command: str | Path, **environment: str) -> Iterator[int]:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
         try:
             yield process.pid
         finally:
@@ -102,36 +117,60 @@ def _age_model(site_path: Path) -> None:
         raise RuntimeError("the forecast does not use the PV model")
 
 
-def _has_planned_for_a_car(agent: Path, site_path: Path) -> bool:
+def _has_planned_for_all(agent: Path, site_path: Path) -> bool:
     command = [str(agent), "status", "--json", "--config", str(site_path)]
     status = json.loads(subprocess.run(command, capture_output=True).stdout or "{}")
-    return bool(status.get("cars") and status["plan"].get("is_up_to_date"))
+    return bool(
+        len(status.get("cars", ())) == len(_WALLBOXES)
+        and all(status["feeds"][name]["known_until"] for name in ("weather", "prices"))
+        and status["plan"].get("is_up_to_date")
+    )
+
+
+def _overhear(stack: ExitStack, url: str, topic: str) -> list[bytes]:
+    """The list fills with what is published."""
+    heard: list[bytes] = []
+    link = MqttLink(
+        BrokerSettings(url=url),
+        f"listener-{uuid.uuid4().hex[:8]}",
+        subscriptions=[topic],
+        on_message=lambda _, payload: heard.append(payload),
+    )
+    stack.enter_context(closing(link)).start()
+    return heard
 
 
 def _buy_flexibility(aggregator: Aggregator) -> None:
-    """A commitment makes the agent plan and offer once more."""
+    """At least cost, so that the pool probes. The commitment then brings a new plan and offer."""
     _wait_for("an offer", lambda: aggregator.total and aggregator.total.homes)
     total = aggregator.total
     assert total is not None
-    slot = min(range(3, len(total.flex_min_kw)), key=total.flex_min_kw.__getitem__)
-    aggregator.ask(Request(request_id="r", start=total.start + slot * SLOT, power_kw=(-0.5,)))
+    least_kw = total.flex_min_kw
+    slot = min(range(3, len(least_kw) - 4), key=lambda first: max(least_kw[first : first + 4]))
+    start = total.start + slot * SLOT
+    aggregator.ask(Request(request_id="r", start=start, power_kw=(-0.5,) * 4, policy="cost"))
     _wait_for("an answer", lambda: aggregator.answers)
-    print(f"the request was {aggregator.answers['r'].status}")
+    if aggregator.answers["r"].status != "accepted":
+        raise RuntimeError(f"the agent made no commitment: {aggregator.answers['r']}")
 
 
-def _add_household(stack: ExitStack, site_path: Path) -> list[bytes]:
-    """Gives the home its own broker and a free port. The list fills with the states published."""
-    url, states = stack.enter_context(embedded_broker()), list[bytes]()
-    text = site_path.read_text() + f'\n[mqtt]\nurl = "{url}"\n'
-    site_path.write_text(text if "[web]" in text else f"{text}\n[web]\nport = {free_port()}\n")
-    link = MqttLink(
-        BrokerSettings(url=url),
-        "home-assistant",
-        subscriptions=[f"flex-gateway/{load_site(site_path).home.id}/state"],
-        on_message=lambda _, payload: states.append(payload),
-    )
-    stack.enter_context(closing(link)).start()
-    return states
+def _switch_everything_on(site_path: Path, home_broker: str, feeds: str) -> None:
+    without_weather = re.sub(r"\[weather]\nfile = .*\n", "", site_path.read_text())
+    site_path.write_text(f"""{without_weather}
+[planning]
+horizon_h = {_HORIZON_H}
+[weather]
+source = "open-meteo"
+url = "{feeds}/weather"
+[tariff.spot]
+source = "energy-charts"
+url = "{feeds}/prices"
+markup = 0.2
+[mqtt]
+url = "{home_broker}"
+[web]
+port = {free_port()}
+""")
 
 
 def _fetch(port: int, *paths: str) -> None:
@@ -146,21 +185,31 @@ def measure_memory(agent: Path, folder: Path, watched_s: int) -> list[Figure]:
     with ExitStack() as stack:
         url = stack.enter_context(embedded_broker())
         devices = ("devices", "--seed", str(_SEED), "--mqtt", url, "--site-file", str(site))
-        stack.enter_context(_running(_TOOLS / "home-sim", *devices))
-        state = stack.enter_context(tempfile.TemporaryDirectory())
+        wallboxes = [f"--wallbox={family}" for family in _WALLBOXES]
         stack.enter_context(
-            _running(_TOOLS / "pool-broker", "run", "--mqtt", url, "--state", state)
+            _running(_TOOLS / "home-sim", *devices, *wallboxes, "--operator-contact")
         )
+        state = stack.enter_context(tempfile.TemporaryDirectory())
+        pool = ("run", "--mqtt", url, "--state", state, "--web-port", "0")
+        stack.enter_context(_running(_TOOLS / "pool-broker", *pool))
         aggregator = Aggregator(BrokerSettings(url=url), "pool")
         aggregator.link.start()
         stack.callback(aggregator.link.close)
         _wait_for("the site file", site.exists)
-        states = _add_household(stack, site)
+        home_broker = stack.enter_context(embedded_broker())
+        [scenario] = synthetic_scenarios(1, _SEED, datetime.now(UTC).date())
+        feeds, trusted = stack.enter_context(serve_feeds(scenario, folder))
+        _switch_everything_on(site, home_broker, feeds)
+        home = load_site(site).home.id
+        states = _overhear(stack, home_broker, f"flex-gateway/{home}/state")
+        bids = _overhear(stack, url, Topics("pool").bid(home))
         _give_history(site)
         print(f"nightly training, a process of its own: peak {_train(agent, site):.1f} MiB")
         _age_model(site)
-        pid = stack.enter_context(_running(agent, "run", "--config", site))
-        _wait_for("a plan with a car", lambda: _has_planned_for_a_car(agent, site))
+        pid = stack.enter_context(
+            _running(agent, "run", "--config", site, SSL_CERT_FILE=str(trusted))
+        )
+        _wait_for("a plan with cars, weather and prices", lambda: _has_planned_for_all(agent, site))
         port, data = load_site(site).web.port, ("api/state", "api/charts", "health", "metrics")
         _fetch(port, "", *(f"static/{file.name}" for file in _PAGE_FILES.glob("*.*s")), *data)
         _buy_flexibility(aggregator)
@@ -169,6 +218,8 @@ def measure_memory(agent: Path, folder: Path, watched_s: int) -> list[Figure]:
             time.sleep(1)
             _fetch(port, *data)
             samples_mib.append(_memory_mib(pid, "VmRSS"))
+        if not any(decode(bid, Bid).options for bid in bids):
+            raise RuntimeError("the agent has answered no probe")
         if not states:
             raise RuntimeError("the agent has published nothing for Home Assistant")
         if "litert" not in Path(f"/proc/{pid}/maps").read_text():
@@ -176,8 +227,10 @@ def measure_memory(agent: Path, folder: Path, watched_s: int) -> list[Figure]:
         print(f"mapped from files: {_memory_mib(pid, 'RssFile'):.1f} MiB")
         print(f"the agent's own data: {_memory_mib(pid, 'RssAnon'):.1f} MiB")
         return [
-            Figure("agent, peak resident MiB", _memory_mib(pid, "VmHWM"), at_most=100),
-            Figure("agent, steady resident MiB", statistics.median(samples_mib), at_most=100),
+            Figure("agent, peak resident MiB", _memory_mib(pid, "VmHWM"), at_most=_TARGET_MIB),
+            Figure(
+                "agent, steady resident MiB", statistics.median(samples_mib), at_most=_TARGET_MIB
+            ),
         ]
 
 
