@@ -25,7 +25,8 @@ from pathlib import Path
 from benchmarks.environments import disk_mib, install
 from benchmarks.feed_server import serve_feeds
 from benchmarks.targets import Figure, report
-from edge_agent.forecast.forecaster import MODEL_FILE, Forecaster
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.pv.forecaster import MODEL_FILE
 from edge_agent.forecast.pv.model import PvModel, pack_model
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.site.file import load_site

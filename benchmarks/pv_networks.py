@@ -16,15 +16,15 @@ from edge_agent.backtest.pv import Recording, days_to_test, training_data, witho
 from edge_agent.backtest.result import Backtest
 from edge_agent.forecast.pv import lstm
 from edge_agent.forecast.pv.training import PAPER_SPANS, UNITS, known_shares
-from edge_agent.forecast.weather import Array, to_slots
-from edge_agent.timeseries.series import Series
+from edge_agent.forecast.weather import to_slots
+from edge_agent.timeseries.series import Series, Vector
 
 _UPDATES = 800
 _RNN_UNITS = 35
 _FEED_FORWARD_UNITS = 172
 
 
-def hidden_states(weights: Sequence[Array], inputs: Array) -> Array:
+def hidden_states(weights: Sequence[Vector], inputs: Vector) -> Vector:
     """Day by hour by unit. A fifth part of the weights makes the layer recurrent."""
     first, bias, _, _, *recurrent = weights
     hidden = inputs @ first + bias
@@ -35,11 +35,11 @@ def hidden_states(weights: Sequence[Array], inputs: Array) -> Array:
     return np.asarray(hidden)
 
 
-def outputs(weights: Sequence[Array], inputs: Array) -> Array:
+def outputs(weights: Sequence[Vector], inputs: Vector) -> Vector:
     return hidden_states(weights, inputs) @ weights[2] + weights[3]
 
 
-def gradient(weights: Sequence[Array], inputs: Array, targets: Array) -> list[Array]:
+def gradient(weights: Sequence[Vector], inputs: Vector, targets: Vector) -> list[Vector]:
     _, _, head, head_bias, *recurrent = weights
     hidden = hidden_states(weights, inputs)
     _, slopes = lstm.daily_loss(hidden @ head + head_bias, targets)
@@ -57,7 +57,7 @@ def gradient(weights: Sequence[Array], inputs: Array, targets: Array) -> list[Ar
     ]
 
 
-def fit(kind: str, inputs: Array, targets: Array) -> Callable[[Array], Array]:
+def fit(kind: str, inputs: Vector, targets: Vector) -> Callable[[Vector], Vector]:
     random, width = np.random.default_rng(0), inputs.shape[-1]
     if kind == "lstm":
         initial = lstm.initial_weights(width, UNITS, random)

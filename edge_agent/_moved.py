@@ -31,6 +31,8 @@ MODULES = {
     "commissioning.site_text": "commissioning.setup.site_text",
     "commissioning.trials": "commissioning.checks.step_test",
     "commissioning.typical": "commissioning.checks.median_snapshot",
+    "conformance.finding": "conformance.subject",
+    "conformance.trial": "conformance.control_checks",
     "control.cars": "control.sharing",
     "control.charger": "loads.car.charger",
     "control.headroom": "control.grid_room",
@@ -72,7 +74,9 @@ MODULES = {
     "devices.unit": "devices.modbus.unit",
     "devices.variants": "devices.profiles.variants",
     "devices.worker": "devices.modbus.worker",
+    "feeds.record": "feeds.feed",
     "feeds.settings": "site.weather",
+    "forecast.load_forecaster": "forecast.load_forecast",
     "forecast.lstm": "forecast.pv.lstm",
     "forecast.pv_boosting": "forecast.pv.boosting",
     "forecast.pv_cleaning": "forecast.pv.cleaning",
@@ -136,6 +140,7 @@ MODULES = {
     "site_reference": "reference.configuration",
     "situation": "scheduling.situation",
     "status_text": "status.text",
+    "storage.day_cache": "storage.history",
     "storage.issued": "storage.history",
     "strategist": "agent.planning_cycle",
     "tariff.settings": "site.tariff",
@@ -161,6 +166,10 @@ NAMES = {
         "differences": "commissioning.capture.file.differences",
     },
     "commissioning.capture.recorder": {"Subject": "commissioning.capture.recorder.CaptureTarget"},
+    "commissioning.checks.findings": {
+        "BATTERY": "devices.readings.BATTERY",
+        "METER": "devices.readings.METER",
+    },
     "commissioning.checks.median_snapshot": {
         "typical": "commissioning.checks.median_snapshot.median_snapshot"
     },
@@ -170,21 +179,24 @@ NAMES = {
         "trial_for": "commissioning.checks.step_test.step_test_for",
     },
     "commissioning.setup.detect_roles": {
-        "Sighting": "commissioning.setup.detect_roles.DetectedRoles",
+        "Sighting": "commissioning.setup.detect_roles.DetectedRole",
         "sight": "commissioning.setup.detect_roles.detect_roles",
     },
     "commissioning.setup.site_text": {"Table": "commissioning.setup.site_text.SiteTable"},
-    "conformance.finding": {"Finding": "conformance.finding.CheckResult"},
+    "conformance.subject": {"Finding": "conformance.subject.CheckResult"},
     "control.battery": {"BatteryReach": "control.battery.BatteryResponse"},
     "control.grid_room": {"Headroom": "control.grid_room.GridRoom"},
     "control.load_estimate": {"LoadObserver": "control.load_estimate.LoadEstimate"},
     "devices.modbus.command_values": {
-        "orders_by_device": "devices.modbus.command_values.commands_by_device"
+        "BATTERY": "devices.readings.BATTERY",
+        "orders_by_device": "devices.modbus.command_values.commands_by_device",
     },
+    "devices.modbus.entries": {"METER": "devices.readings.METER"},
     "devices.modbus.foreign_writes": {"Rivalry": "devices.modbus.foreign_writes.ForeignWrites"},
     "devices.modbus.identify": {"Survey": "devices.modbus.identify.Identification"},
     "devices.modbus.link": {
         "DeviceError": "devices.problems.DeviceError",
+        "Pacing": "devices.profiles.pacing.Pacing",
         "Table": "devices.profiles.registers.Table",
     },
     "devices.modbus.owner_settings": {"Custody": "devices.modbus.owner_settings.OwnerSettings"},
@@ -197,14 +209,24 @@ NAMES = {
     "devices.modbus.write_permission": {
         "Steward": "devices.modbus.write_permission.WritePermission"
     },
-    "devices.modbus.writer": {"Commander": "devices.modbus.writer.Writer"},
+    "devices.modbus.writer": {
+        "Command": "devices.profiles.control_spec.Command",
+        "Commander": "devices.modbus.writer.Writer",
+    },
     "devices.problems": {"Problem": "devices.problems.DeviceProblem"},
     "devices.profiles.control_spec": {"Control": "devices.profiles.control_spec.ControlSpec"},
     "devices.profiles.sunspec_models": {"Model": "devices.profiles.sunspec_models.SunSpecModel"},
+    "forecast.forecaster": {
+        "Forecast": "forecast.forecast.Forecast",
+        "MODEL_FILE": "forecast.pv.forecaster.MODEL_FILE",
+    },
+    "forecast.pv.forecaster": {"PvPrediction": "forecast.pv.methods.PvPrediction"},
+    "forecast.pv.lstm": {"Array": "timeseries.series.Vector"},
     "forecast.pv.roofs": {
         "Plant": "forecast.pv.roofs.PvSystem",
         "plant_of": "forecast.pv.roofs.pv_system_of",
     },
+    "forecast.weather": {"Array": "timeseries.series.Vector"},
     "home_assistant.home_broker": {"HomeLink": "home_assistant.home_broker.HomeBrokerLink"},
     "importing.channels": {"Channel": "importing.channels.MeterChannel"},
     "importing.merging": {"Outcome": "importing.merging.MergeResult"},

@@ -11,8 +11,7 @@ from flex_support.clock import SystemClock
 from flex_support.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_agent.conformance.finding import CheckResult
-    from edge_agent.conformance.subject import Setup
+    from edge_agent.conformance.subject import CheckResult, Setup
 
 _ROLES: Final = ("meter", "inverter", "battery", "wallbox")
 _RANGES = {"unit": (0, 255), "rated_kw": (1, 1000), "max_current_a": (14, 63)}

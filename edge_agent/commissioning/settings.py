@@ -12,6 +12,7 @@ from edge_agent.devices.profiles.control_spec import Requirement
 from edge_agent.devices.profiles.formulas import Conditional, Values, number
 from edge_agent.devices.profiles.points import SunSpecPoint
 from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.roles import RoleName
 from edge_agent.site.address import DeviceAddress
 
 # By role and key: the first known of these points or values of a profile, and its scale.
@@ -37,7 +38,7 @@ class Settings:
     unmet: tuple[Requirement, ...] = ()
 
 
-def settings_of(profile: Profile, role: str, values: Values) -> Settings:
+def settings_of(profile: Profile, role: RoleName, values: Values) -> Settings:
     """With no `values`, what the profile alone says."""
     ratings = {}
     for key, (names, scale) in _RATINGS.get(role, {}).items():
@@ -52,7 +53,7 @@ def settings_of(profile: Profile, role: str, values: Values) -> Settings:
 
 
 def read_settings(
-    family: Profile, address: DeviceAddress, role: str, probe: Probe, site_values: Values
+    family: Profile, address: DeviceAddress, role: RoleName, probe: Probe, site_values: Values
 ) -> Settings:
     profile = family.variant(probe.variant)
     names = {name for names, _ in _RATINGS.get(role, {}).values() for name in names}

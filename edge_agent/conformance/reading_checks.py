@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from edge_agent.conformance.finding import CheckResult, judged
-from edge_agent.conformance.subject import VOLTAGE_V, Subject
+from edge_agent.conformance.subject import VOLTAGE_V, CheckResult, Subject, judged
 from edge_agent.devices.profiles.roles import Reading
 from edge_agent.devices.readings import BatteryReading, GridReading, WallboxReading
 

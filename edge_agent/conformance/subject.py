@@ -1,9 +1,10 @@
-"""The device under test, driven by the code that the agent uses."""
+"""The device under test, driven by the code that the agent uses, and the result of a check."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.identify import Identification
@@ -14,7 +15,7 @@ from edge_agent.devices.modbus.write_permission import WritePermission
 from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.control_spec import Command, ControlSpec
 from edge_agent.devices.profiles.formulas import Conditional, Values, names_in, number
-from edge_agent.devices.profiles.profile import STANDARD, Profile
+from edge_agent.devices.profiles.profile import Profile
 from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import Reading, RoleName
 from edge_agent.site.address import DeviceAddress
@@ -26,6 +27,16 @@ Wait = Callable[[float], None]
 SAFE_CURRENT_A = 6.0
 VOLTAGE_V = 230.0
 _POLL_PERIOD_S = 1.0
+
+
+class CheckResult(NamedTuple):
+    check: str
+    verdict: Literal["pass", "fail", "skip"]
+    detail: str
+
+
+def judged(check: str, fault: str | None, otherwise: str) -> CheckResult:
+    return CheckResult(check, "fail", fault) if fault else CheckResult(check, "pass", otherwise)
 
 
 @dataclass(frozen=True)
@@ -61,9 +72,7 @@ class Subject:
         self.setup = setup
         self.wait = wait
         self._clock = clock
-        self._unit_id = unit_or(
-            setup.unit, profile.variant(setup.variant or STANDARD).unit_of(role)
-        )
+        self._unit_id = unit_or(setup.unit, profile.variant(setup.variant).unit_of(role))
         self._link = Link(setup.address, profile.pacing, clock)
         owner_settings = state_dir and OwnerSettings(state_dir, role, profile.title, clock)
         permission = (

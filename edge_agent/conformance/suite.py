@@ -7,9 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from edge_agent.conformance.control_checks import check_control
-from edge_agent.conformance.finding import CheckResult
 from edge_agent.conformance.reading_checks import check_readings
-from edge_agent.conformance.subject import Setup, Subject, Wait
+from edge_agent.conformance.subject import CheckResult, Setup, Subject, Wait
 from flex_support.clock import Clock
 
 _log = logging.getLogger(__name__)

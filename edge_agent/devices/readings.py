@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+# The names of the two devices that a site has at most one of.
+METER = "meter"
+BATTERY = "battery"
+
 
 class PlugState(StrEnum):
     """The states of IEC 61851-1."""

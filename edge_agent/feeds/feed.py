@@ -1,21 +1,24 @@
-"""One feed: when its source is asked, and what became of that."""
+"""One feed: when its source is asked, and what became of that, across restarts."""
 
 import logging
 import threading
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import AwareDatetime, BaseModel, Field
 
-from edge_agent.feeds.record import load_record, save_record
 from edge_agent.feeds.web import FeedError
 from edge_agent.site.file import Home
 from edge_agent.texts.text import text_of
 from edge_agent.timeseries.series import Series
 from flex_support.errors import InputError
+from flex_support.files import replace_file
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,35 @@ _LONGEST_RETRY_S = 7200.0
 # Homes must not all call at 13:00, nor at once when the power comes back.
 _SPREAD_S = 900.0
 _START_SPREAD_S = 120.0
+
+
+class Record(BaseModel):
+    """Kept on disk, so that restarting never breaks a rate limit."""
+
+    origin: str
+    """A digest of the settings. With other settings the feed starts afresh."""
+    issued_at: AwareDatetime | None = None
+    known_until: AwareDatetime | None = None
+    licence: str = ""
+    trouble: str | None = None
+    asked_at: AwareDatetime | None = None
+    wait_s: float = Field(default=0, ge=0, le=2 * 24 * 3600)
+    failures: int = Field(default=0, ge=0)
+
+
+def load_record(path: Path, origin: str) -> Record:
+    with suppress(OSError, ValueError):
+        record = Record.model_validate_json(path.read_bytes())
+        if record.origin == origin:
+            return record
+    return Record(origin=origin)
+
+
+def save_record(path: Path, record: Record) -> None:
+    """A disk that refuses is reported by the history, and the record lives on in memory."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, record.model_dump_json().encode())
 
 
 @dataclass(frozen=True)

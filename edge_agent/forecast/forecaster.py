@@ -6,20 +6,17 @@ import numpy as np
 
 from edge_agent.forecast.correction import PV_RECENT_SLOTS, correct_pv
 from edge_agent.forecast.forecast import Forecast, PastErrors
-from edge_agent.forecast.load_forecast import LOAD_SPAN
-from edge_agent.forecast.load_forecaster import LoadForecaster
+from edge_agent.forecast.load_forecast import LOAD_SPAN, LoadForecaster
 from edge_agent.forecast.past_errors import ERROR_DAYS, ERROR_SPAN, by_day, mark_blind, pv_errors
-from edge_agent.forecast.pv.forecaster import MODEL_FILE, PvForecaster, PvPrediction
+from edge_agent.forecast.pv.forecaster import PvForecaster
+from edge_agent.forecast.pv.methods import PvPrediction
 from edge_agent.forecast.pv.roofs import pv_system_of
 from edge_agent.forecast.solar import clear_sky_ghi
 from edge_agent.forecast.weather import DAY, sun_at_middle
 from edge_agent.site.file import Site
-from edge_agent.storage.day_cache import DayCache
-from edge_agent.storage.history import History
+from edge_agent.storage.history import DayCache, History
 from edge_agent.timeseries.series import Series, Vector, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
-
-__all__ = ["MODEL_FILE", "Forecast", "Forecaster"]
 
 
 class Forecaster:

@@ -34,7 +34,6 @@ WEATHER_RANGES = {
 """The history's quantities for forecast weather. `direct` is the beam on the horizontal."""
 
 Weather = Mapping[str, Series]
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -42,11 +41,11 @@ class SolarDays:
     """Whole days from solar midnight, so that each sequence starts in the dark."""
 
     start: datetime
-    inputs: Array
+    inputs: Vector
     """Day by hour by GHI, DHI, DNI, temperature, beam, zenith, humidity. The unknown is NaN."""
     has_weather: NDArray[np.bool_]
     """Day by hour. Elsewhere the irradiance is a guess that only keeps the sequence going."""
-    clear_sky_ghi: Array
+    clear_sky_ghi: Vector
     """Day by hour by slot."""
     sun: SunPosition
     """In the middle of each slot."""
@@ -104,7 +103,7 @@ def sun_at_middle(series: Series, home: Home) -> SunPosition:
     return sun_position(middles, home.latitude, home.longitude)
 
 
-def to_slots(hourly: Array, days: SolarDays) -> Series:
+def to_slots(hourly: Vector, days: SolarDays) -> Series:
     """Spread day-by-hour means smoothly over the sunlit slots. Hours without weather are gaps."""
     means = np.where(days.is_light, np.maximum(hourly, 0), 0).ravel()
     middles = (np.arange(len(means) * SLOTS_PER_HOUR) + 0.5) / SLOTS_PER_HOUR - 0.5
@@ -123,7 +122,7 @@ def _plausible(name: str, series: Series) -> Series:
 
 def _derive_inputs(
     hourly: Mapping[str, Vector], sun: SunPosition, clear_sky: Vector
-) -> tuple[Array, NDArray[np.bool_]]:
+) -> tuple[Vector, NDArray[np.bool_]]:
     beam = first_known(hourly["direct_fc"], hourly["dni_fc"] * sun.cos_zenith)
     given_ghi = first_known(hourly["ghi_fc"], hourly["dhi_fc"] + beam)
     ghi = np.maximum(first_known(given_ghi, clear_sky / 2), 0)

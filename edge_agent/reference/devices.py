@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from edge_agent.devices.profiles.catalogue import shipped_profiles
 from edge_agent.devices.profiles.control_spec import ControlSpec, ExportLimiter
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.roles import Role
+from edge_agent.devices.profiles.roles import Role, RoleName
 
 _EVIDENCE = {"capture": "real capture", "documents": "documents only"}
 _TRANSPORTS = {"tcp": "TCP", "rtu": "RTU, RTU over TCP"}
@@ -46,7 +46,7 @@ def device_list(profiles: Mapping[str, Profile]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _roles(name: str, profile: Profile) -> Iterator[tuple[str, Profile, str]]:
+def _roles(name: str, profile: Profile) -> Iterator[tuple[str, Profile, RoleName]]:
     for role in profile.roles:
         yield f"`{name}`", profile, role
         for key in profile.variants:
@@ -55,7 +55,7 @@ def _roles(name: str, profile: Profile) -> Iterator[tuple[str, Profile, str]]:
                 yield f"`{name}`, variant `{key}`", variant, role
 
 
-def _row(label: str, profile: Profile, role_name: str) -> str:
+def _row(label: str, profile: Profile, role_name: RoleName) -> str:
     role: Role = profile.roles[role_name]
     cells = [
         label,
@@ -69,7 +69,7 @@ def _row(label: str, profile: Profile, role_name: str) -> str:
     return _cells(cells)
 
 
-def _release_row(label: str, profile: Profile, role_name: str, control: ControlSpec) -> str:
+def _release_row(label: str, profile: Profile, role_name: RoleName, control: ControlSpec) -> str:
     left = ", ".join(f"{profile.points[name].address} (`{name}`)" for name in control.leaves)
     return _cells([label, role_name, left or "none", control.after_release])
 

@@ -3,6 +3,7 @@
 # Undocumented names that nothing uses any more.
 GONE = [
     "edge_agent.devices.framing.exception_code",
+    "edge_agent.devices.survey.serial_registers",
     "edge_agent.memory.page_out_code",
     "pool_broker.web.overview.WatchedPool",
 ]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from edge_agent.commissioning.capture.file import Capture, Decoded, decode, differences
 from edge_agent.commissioning.capture.recorder import CaptureTarget, record
@@ -80,8 +80,7 @@ def _profile_and_unit(flag: DeviceFlag, profiles: Catalogue) -> tuple[str | None
 def _generic_fits(flag: DeviceFlag, unit: int, profile: Profile) -> bool:
     return any(
         read_device(profile, flag.address, role, unit=unit).reading is not None
-        for role in get_args(RoleName)
-        if role in profile.roles
+        for role in profile.roles
     )
 
 

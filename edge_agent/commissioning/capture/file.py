@@ -59,10 +59,9 @@ class Capture(Registers):
 
 def decode(capture: Capture, profile: Profile) -> dict[RoleName, Decoded]:
     """Served over Modbus and read as the agent reads a device."""
-    roles: tuple[RoleName, ...] = ("meter", "inverter", "battery", "wallbox")
     decoded = {}
     with capture.served() as address:
-        for role in (each for each in roles if each in profile.roles):
+        for role in profile.roles:
             unit = capture.role_units.get(role, capture.unit_id)
             probe = read_device(profile, address, role, unit=unit, variant=capture.variant)
             if probe.reading is not None:

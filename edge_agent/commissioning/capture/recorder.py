@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import get_args
 
 from edge_agent.commissioning.capture.file import Capture, Registers, decode
 from edge_agent.commissioning.capture.masking import masked, spellings, sunspec_secrets
@@ -19,7 +18,7 @@ from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.pacing import Blocks, Pacing
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Table
+from edge_agent.devices.profiles.registers import Table, unit_or
 from edge_agent.devices.profiles.roles import RoleName
 from edge_agent.devices.profiles.sunspec_models import HEADER_REGISTERS
 from edge_agent.site.address import DeviceAddress
@@ -86,8 +85,8 @@ class _Recording:
         subject = self._subject
         for table, span in subject.ranges:
             self._link.sweep(subject.unit, table, span)
-        for role in get_args(RoleName):
-            if subject.profile and role in subject.profile.roles:
+        if subject.profile:
+            for role in subject.profile.roles:
                 self._read_role(subject.profile, role)
         if subject.profile is None:
             # Also with ranges, which may lie over a SunSpec map and its serial number.
@@ -126,8 +125,7 @@ class _Recording:
 
     def _read_role(self, family: Profile, role: RoleName) -> None:
         subject, link = self._subject, self._link
-        own_unit = family.roles[role].unit
-        unit = subject.unit if own_unit is None else own_unit
+        unit = unit_or(family.roles[role].unit, subject.unit)
         if unit != subject.unit:
             self.role_units[role] = unit
         device = Device(role, family, family.roles[role], link, unit, Options(subject.variant))
@@ -150,7 +148,7 @@ class _Recording:
     def _classify(self, profile: Profile, unit: int, chain: Mapping[int, FoundModel]) -> None:
         for name, registers in Layout(profile, chain, profile.all_points).registers.items():
             for each in registers:
-                bank = (unit if each.unit is None else each.unit, each.table)
+                bank = (unit_or(each.unit, unit), each.table)
                 span = range(each.address, each.address + each.count)
                 if name in profile.identify.serial:
                     self._secrets[bank].append(span)

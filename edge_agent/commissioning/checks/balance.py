@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from edge_agent.commissioning.checks.findings import HOME, METER, Finding, Verdict
-from edge_agent.devices.readings import GridReading, Snapshot
+from edge_agent.commissioning.checks.findings import HOME, Finding, Verdict
+from edge_agent.devices.readings import METER, GridReading, Snapshot
 from edge_agent.site.file import Site
 
 _NOISE_KW = 0.15

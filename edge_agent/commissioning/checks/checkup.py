@@ -7,7 +7,7 @@ from dataclasses import replace
 from edge_agent.commissioning.checks.balance import judge_balance
 from edge_agent.commissioning.checks.control_test import ControlTest
 from edge_agent.commissioning.checks.fallback import judge_fallback
-from edge_agent.commissioning.checks.findings import BATTERY, HOME, METER, Finding, Verdict
+from edge_agent.commissioning.checks.findings import HOME, Finding, Verdict
 from edge_agent.commissioning.checks.inspection import Inspection, inspect
 from edge_agent.commissioning.checks.median_snapshot import median_snapshot
 from edge_agent.commissioning.checks.scales import judge_scales
@@ -17,7 +17,7 @@ from edge_agent.devices.joined import open_plant
 from edge_agent.devices.modbus.entries import entries_of
 from edge_agent.devices.profiles.catalogue import profiles_with
 from edge_agent.devices.profiles.roles import Reading
-from edge_agent.devices.readings import Plant, PlugState, Snapshot, WallboxReading
+from edge_agent.devices.readings import BATTERY, METER, Plant, PlugState, Snapshot, WallboxReading
 from edge_agent.site.file import Site
 from flex_support.clock import Clock
 

@@ -48,11 +48,11 @@ class ControlTest:
     def _test(self, name: str) -> list[Finding]:
         # The device tested before may still be on its way back.
         seen = self._steady(name, None)
-        trial = step_test_for(name, self.site, seen)
-        step = self._edge(name, self._steady(name, trial.rest), trial.step, trial.change_kw)
+        test = step_test_for(name, self.site, seen)
+        step = self._edge(name, self._steady(name, test.rest), test.step, test.change_kw)
         made_kw = step.change(lambda each: drawn_kw(name, self.site, each))
-        back = self._edge(name, step.after, trial.rest, -made_kw)
-        return list(judge_response(name, self.site, trial.change_kw, step, back))
+        back = self._edge(name, step.after, test.rest, -made_kw)
+        return list(judge_response(name, self.site, test.change_kw, step, back))
 
     def _steady(self, name: str, commands: Commands | None) -> Snapshot:
         until_s = self.clock.monotonic() + max(_SETTLE_S, self.site.meter.delay_s)

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 
-METER = "meter"
-BATTERY = "battery"
 HOME = "home"
 """In place of a device's name, for what concerns them all."""
 _INDENT = " " * 15

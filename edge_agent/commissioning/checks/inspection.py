@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from edge_agent.commissioning.checks.findings import Finding, Verdict
 from edge_agent.commissioning.settings import Settings, read_settings
 from edge_agent.commissioning.setup.detect_roles import (
-    DetectedRoles,
+    DetectedRole,
     NotFoundError,
     detect_roles,
     named,
@@ -61,7 +61,7 @@ def _identity(entry: Entry, probe: Probe, profiles: Catalogue) -> Finding:
     return Finding(entry.name, Verdict.FAULT, "profile", text, mend)
 
 
-def _elsewhere(entry: Entry, profiles: Catalogue) -> DetectedRoles | None:
+def _elsewhere(entry: Entry, profiles: Catalogue) -> DetectedRole | None:
     """The same role at the same address, under another unit id or profile."""
     for keys in ({}, {"unit": entry.unit}):
         try:
@@ -73,7 +73,7 @@ def _elsewhere(entry: Entry, profiles: Catalogue) -> DetectedRoles | None:
     return None
 
 
-def _use(found: DetectedRoles) -> str:
+def _use(found: DetectedRole) -> str:
     return f'{found.identity} answers there: set profile = "{found.profile}", unit = {found.unit}'
 
 

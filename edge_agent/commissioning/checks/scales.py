@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from edge_agent.commissioning.checks.findings import BATTERY, METER, Finding, Verdict
-from edge_agent.devices.readings import Snapshot
+from edge_agent.commissioning.checks.findings import Finding, Verdict
+from edge_agent.devices.readings import BATTERY, METER, Snapshot
 from edge_agent.site.file import Site
 
 _OVER_RATING = 1.3

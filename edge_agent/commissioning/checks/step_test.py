@@ -1,14 +1,21 @@
-"""Chooses a small step for each device that the grid connection can carry."""
+"""Chooses a small step for each device that the grid can carry, and judges the response."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from edge_agent.commissioning.checks.balance import turn_meter, turn_phase
-from edge_agent.commissioning.checks.findings import BATTERY, METER, Finding, Verdict
+from edge_agent.commissioning.checks.findings import Finding, Verdict
 from edge_agent.commissioning.checks.median_snapshot import median_snapshot
 from edge_agent.commissioning.checks.scales import off_by
-from edge_agent.devices.readings import BatteryWindow, Commands, GridReading, Snapshot
+from edge_agent.devices.readings import (
+    BATTERY,
+    METER,
+    BatteryWindow,
+    Commands,
+    GridReading,
+    Snapshot,
+)
 from edge_agent.operator.limits import standing_limits
 from edge_agent.site.equipment import BatterySettings, Inverter, Wallbox
 from edge_agent.site.file import Site

@@ -28,7 +28,7 @@ class NotFoundError(Exception):
 
 
 @dataclass(frozen=True)
-class DetectedRoles:
+class DetectedRole:
     role: RoleName
     profile: str
     unit: int
@@ -37,7 +37,7 @@ class DetectedRoles:
     settings: Settings
 
 
-def detect_roles(flag: DeviceFlag, profiles: Catalogue) -> list[DetectedRoles]:
+def detect_roles(flag: DeviceFlag, profiles: Catalogue) -> list[DetectedRole]:
     matches = _matches(flag, profiles)
     detected = []
     for role in get_args(RoleName):
@@ -98,7 +98,7 @@ def _matches(flag: DeviceFlag, profiles: Catalogue) -> list[Match]:
         ) from error
 
 
-def _read(flag: DeviceFlag, match: Match, profile: Profile, role: RoleName) -> DetectedRoles:
+def _read(flag: DeviceFlag, match: Match, profile: Profile, role: RoleName) -> DetectedRole:
     # A meter behind an inverter has a unit id of its own, unless it is that which was given.
     own_unit = None if flag.roles == (role,) and "unit" in flag.keys else profile.roles[role].unit
     unit = match.unit if own_unit is None else own_unit
@@ -111,4 +111,4 @@ def _read(flag: DeviceFlag, match: Match, profile: Profile, role: RoleName) -> D
     else:
         settings = read_settings(profile, flag.address, role, probe, {})
     identity = named(probe.identity, profile)
-    return DetectedRoles(role, match.name, unit, identity, probe.reading, settings)
+    return DetectedRole(role, match.name, unit, identity, probe.reading, settings)

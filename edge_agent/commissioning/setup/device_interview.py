@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from edge_agent.commissioning.setup.detect_roles import (
-    DetectedRoles,
+    DetectedRole,
     NotFoundError,
     detect_roles,
     in_words,
@@ -91,7 +91,7 @@ class DeviceInterview:
                 kept = self._tables[found.role] if found.role in _NAMES else []
                 self._tables[found.role] = [*kept, table]
 
-    def _is_wanted(self, flag: DeviceFlag, found: DetectedRoles) -> bool:
+    def _is_wanted(self, flag: DeviceFlag, found: DetectedRole) -> bool:
         role, tables = found.role, self._tables[found.role]
         place = (flag.address, found.unit)
         if any((table.keys["address"], table.keys["unit"]) == place for table in tables):
@@ -110,7 +110,7 @@ class DeviceInterview:
         question = f"    Use it in place of the {role} at {first}?"
         return self._questions.confirm(question, "--device", default=False)
 
-    def _table(self, flag: DeviceFlag, found: DetectedRoles) -> SiteTable:
+    def _table(self, flag: DeviceFlag, found: DetectedRole) -> SiteTable:
         role, section = found.role, SECTIONS[found.role]
         keys: dict[str, Any] = {"profile": found.profile, "address": flag.address}
         if role in _NAMES:
@@ -134,7 +134,7 @@ class DeviceInterview:
         header = f"[[{role}]]" if role in _NAMES else f"[{role}]"
         return SiteTable(header, section, keys, found.identity)
 
-    def _opts_in(self, found: DetectedRoles) -> bool:
+    def _opts_in(self, found: DetectedRole) -> bool:
         if not (reason := found.settings.opt_in_reason):
             return False
         tell(f"    A command to it can outlive the gateway. If the gateway dies: {reason}")

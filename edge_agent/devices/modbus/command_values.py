@@ -2,10 +2,8 @@
 
 from edge_agent.devices.limits import within_limits
 from edge_agent.devices.profiles.control_spec import Command
-from edge_agent.devices.readings import Commands
+from edge_agent.devices.readings import BATTERY, Commands
 from edge_agent.site.file import Site
-
-BATTERY = "battery"
 
 
 def commands_by_device(commands: Commands, site: Site) -> dict[str, Command]:

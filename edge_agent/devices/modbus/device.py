@@ -71,7 +71,6 @@ class Device:
         self.name = name
         self.identity = Identity()
         self.chain: Mapping[int, FoundModel] = {}
-        self.values: Values = {}
         self._last_good_at_s: float | None = None
         self._family = profile
         self._role_name = next(key for key, each in profile.roles.items() if each is role)
@@ -132,7 +131,7 @@ class Device:
 
     def update(self, samples: Mapping[Register, Sample], read_at_s: float) -> None:
         given = {**self._options.site_values, **self.layout.points(samples)}
-        values = self.values = self.layout.composed(given)
+        values = self.layout.composed(given)
         reading = self._role.reading(values, read_at_s)
         if isinstance(reading, GridReading):
             if self._is_stuck_at_zero(reading):

@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from edge_agent.devices.modbus.command_values import BATTERY
 from edge_agent.devices.profiles.catalogue import profiles_with
 from edge_agent.devices.profiles.formulas import Values
 from edge_agent.devices.profiles.profile import STANDARD, Profile
 from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import RoleName
+from edge_agent.devices.readings import BATTERY, METER
 from edge_agent.site.address import DeviceAddress
 from edge_agent.site.equipment import DeviceSettings, Wallbox
 from edge_agent.site.file import Site
 from flex_support.errors import InputError
-
-METER = "meter"
 
 
 class Entry(NamedTuple):
@@ -41,7 +39,7 @@ def entries_of(site: Site) -> list[Entry]:
         require_variant(profile, device.variant, f"{site.source}: {key}.variant")
         if isinstance(device, Wallbox) and device.phase_switching:
             _require_switching(profile, device, f"{site.source}: {key}.phase_switching")
-        unit = unit_or(device.unit, profile.variant(device.variant or STANDARD).unit_of(role))
+        unit = unit_or(device.unit, profile.variant(device.variant).unit_of(role))
         grid = {"site.voltage_v": site.grid.voltage_v, "site.phases": site.grid.phases}
         entries.append(Entry(name, role, device, profile, unit, {**grid, **values}))
     return entries
@@ -54,7 +52,7 @@ def require_variant(profile: Profile, variant: str | None, key: str) -> None:
 
 
 def _require_switching(family: Profile, wallbox: Wallbox, key: str) -> None:
-    profile = family.variant(wallbox.variant or STANDARD)
+    profile = family.variant(wallbox.variant)
     control = profile.roles["wallbox"].control
     if control is None or "command.phases" not in profile.needed_for(control.step_names):
         raise InputError(f"{key}: the profile '{wallbox.profile}' cannot switch phases, remove it")

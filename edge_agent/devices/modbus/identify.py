@@ -9,7 +9,7 @@ from edge_agent.devices.modbus.sunspec import discover_beside
 from edge_agent.devices.profiles.formulas import Values
 from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.profile import STANDARD, Profile
-from edge_agent.devices.profiles.registers import Register, Sample, Table, Value
+from edge_agent.devices.profiles.registers import Register, Sample, Value
 
 _REFUSED = Sample(None, (), None)
 
@@ -86,19 +86,6 @@ class Identification:
             if error.is_bad_request:
                 return _REFUSED
             raise
-
-
-def serial_registers(
-    profile: Profile, chain: Mapping[int, FoundModel]
-) -> frozenset[tuple[Table, int]]:
-    """Every word that holds a part of a serial number, as table and address."""
-    named = Layout(profile, chain, profile.identify.serial).registers.values()
-    registers = [register for each in named for register in each]
-    common = (chain[1], *chain[1].repeats) if 1 in chain else ()
-    registers += [model.points["SN"] for model in common if "SN" in model.points]
-    return frozenset(
-        (each.table, each.address + offset) for each in registers for offset in range(each.count)
-    )
 
 
 def _joined(names: Iterable[str], values: Values) -> str:

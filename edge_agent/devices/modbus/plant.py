@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
-from edge_agent.devices.modbus.command_values import BATTERY, commands_by_device
+from edge_agent.devices.modbus.command_values import commands_by_device
 from edge_agent.devices.modbus.device import Device, Options
-from edge_agent.devices.modbus.entries import METER, Entry, entries_of
+from edge_agent.devices.modbus.entries import Entry, entries_of
 from edge_agent.devices.modbus.limit_input import LimitContact
 from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
@@ -19,6 +19,8 @@ from edge_agent.devices.modbus.write_permission import WritePermission
 from edge_agent.devices.profiles.control_spec import Command
 from edge_agent.devices.profiles.pacing import Pacing
 from edge_agent.devices.readings import (
+    BATTERY,
+    METER,
     BatteryReading,
     Commands,
     GridReading,

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 from edge_agent.devices.modbus.device import Device, Options
 from edge_agent.devices.modbus.entries import require_variant
-from edge_agent.devices.modbus.identify import Identity, serial_registers
+from edge_agent.devices.modbus.identify import Identity
 from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.unit import Unit
 from edge_agent.devices.problems import DeviceProblem
-from edge_agent.devices.profiles.formulas import Values
 from edge_agent.devices.profiles.layout import FoundModel
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Table, unit_or
+from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import Reading, RoleName
 from edge_agent.site.address import DeviceAddress
 from flex_support.clock import SystemClock
@@ -27,10 +26,7 @@ class Probe:
     identity: Identity
     variant: str
     unit: int
-    values: Values
-    """Every point and value that went into the reading."""
     chain: Mapping[int, FoundModel]
-    serial_registers: frozenset[tuple[Table, int]]
 
 
 def read_device(
@@ -43,7 +39,7 @@ def read_device(
 ) -> Probe:
     """A device that cannot be read gives a `problem`, not an exception."""
     require_variant(profile, variant, "variant")
-    unit = unit_or(unit, (profile.variant(variant) if variant else profile).unit_of(role))
+    unit = unit_or(unit, profile.variant(variant).unit_of(role))
     with closing(Link(address, profile.pacing)) as link:
         device = Device(role, profile, profile.roles[role], link, unit, Options(variant))
         Unit(link, unit, [device], SystemClock()).poll()
@@ -53,7 +49,5 @@ def read_device(
         identity=device.identity,
         variant=device.variant,
         unit=unit,
-        values=device.values,
         chain=device.chain,
-        serial_registers=serial_registers(device.profile, device.chain),
     )

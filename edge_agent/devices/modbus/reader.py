@@ -1,4 +1,4 @@
-"""Reads many registers in few requests, each value together with its scale factor."""
+"""Reads many registers in few requests, at once or in parts, each with its scale factor."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

@@ -31,8 +31,7 @@ def discover(link: Link, unit: int, blocks: Blocks) -> dict[int, FoundModel]:
         if model_id in _END_IDS or following + HEADER_REGISTERS > _ADDRESS_SPACE:
             break
         found = _laid_out(FoundModel(model_id, header, length), link, unit, blocks)
-        first = chain.get(model_id)
-        chain[model_id] = replace(first, repeats=(*first.repeats, found)) if first else found
+        chain.setdefault(model_id, found)
         header = following
     return chain
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import firmware_profiles
 from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.roles import RoleName
 from edge_agent.devices.profiles.variants import Tables, overlaid
 from flex_support.documents import parse_toml, validate
 from flex_support.errors import InputError
@@ -32,7 +33,7 @@ class Catalogue(Mapping[str, Profile]):
     def __len__(self) -> int:
         return len(self._paths)
 
-    def for_role(self, name: str, role: str, key: str) -> Profile:
+    def for_role(self, name: str, role: RoleName, key: str) -> Profile:
         """`key` says where the name was given, for the message."""
         if name in self and role in self[name].roles:
             return self[name]

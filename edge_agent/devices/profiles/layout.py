@@ -24,8 +24,6 @@ class FoundModel:
     """Empty for a model that we have no definition of."""
     modules: tuple[tuple[str, Mapping[str, Register]], ...] = ()
     """Each with its label."""
-    repeats: tuple["FoundModel", ...] = ()
-    """Later models of the same id, which belong to further devices in the chain."""
     unit: int | None = None
 
     @property

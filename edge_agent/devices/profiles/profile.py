@@ -54,17 +54,17 @@ class Profile(Section):
     _resolved: dict[str, "Profile"] = PrivateAttr(default_factory=dict)
 
     @property
-    def roles(self) -> dict[str, Role]:
+    def roles(self) -> dict[RoleName, Role]:
         return {name: role for name in get_args(RoleName) if (role := getattr(self, name))}
 
     @property
     def all_points(self) -> Mapping[str, FixedPoint | SunSpecPoint]:
         return {**self.points, **self.sunspec}
 
-    def variant(self, name: str) -> "Profile":
-        return self if name == STANDARD else self._resolved[name]
+    def variant(self, name: str | None) -> "Profile":
+        return self._resolved[name] if name and name != STANDARD else self
 
-    def unit_of(self, role: str) -> int:
+    def unit_of(self, role: RoleName) -> int:
         return unit_or(self.roles[role].unit, self.unit)
 
     def needed_for(self, names: Iterable[str]) -> set[str]:

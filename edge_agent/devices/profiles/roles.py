@@ -19,7 +19,7 @@ _NOMINAL_V = 230.0
 _POWER_TOLERANCE_W = 500
 _CURRENT_TOLERANCE_A = 1.5
 # Near either end a battery tapers, or stops at a reserve of its own.
-_FREE_SOC_PCT = (15, 90)
+FREE_SOC_PCT = (15, 90)
 
 
 class Role(Section):
@@ -149,8 +149,8 @@ class BatteryRole(Role):
             return None
         power_w = 1000 * reading.power_kw
         asked_w = min(max(power_w, command["command.min_w"]), command["command.max_w"])
-        is_full = asked_w > power_w > -_POWER_TOLERANCE_W and reading.soc_pct > _FREE_SOC_PCT[1]
-        is_empty = asked_w < power_w < _POWER_TOLERANCE_W and reading.soc_pct < _FREE_SOC_PCT[0]
+        is_full = asked_w > power_w > -_POWER_TOLERANCE_W and reading.soc_pct > FREE_SOC_PCT[1]
+        is_empty = asked_w < power_w < _POWER_TOLERANCE_W and reading.soc_pct < FREE_SOC_PCT[0]
         if is_full or is_empty or abs(asked_w - power_w) <= _POWER_TOLERANCE_W:
             return None
         return Text("device.off_setpoint", power_w=power_w, asked_w=asked_w)

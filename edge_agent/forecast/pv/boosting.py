@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.forecast.pv.trees import Forest, Tree
-from edge_agent.forecast.weather import Array
+from edge_agent.timeseries.series import Vector
 
 _DEPTH = 5
 _BINS = 32
@@ -16,7 +16,7 @@ _ROW_SHARE = 0.7
 _RMSE_FLOOR = 0.02
 
 
-def fit_forest(inputs: Array, targets: Array, trees: int, random: np.random.Generator) -> Forest:
+def fit_forest(inputs: Vector, targets: Vector, trees: int, random: np.random.Generator) -> Forest:
     """From day by hour by feature, and day by hour with NaN for the unknown."""
     known = np.isfinite(targets)
     rows, misses, day = inputs[known], targets[known], np.nonzero(known)[0]
@@ -45,10 +45,10 @@ def fit_forest(inputs: Array, targets: Array, trees: int, random: np.random.Gene
     return Forest(trees=tuple(grown))
 
 
-def _gains(cells: NDArray[np.int64], leaves: int, misses: Array, weights: Array) -> Array:
+def _gains(cells: NDArray[np.int64], leaves: int, misses: Vector, weights: Vector) -> Vector:
     """Column by edge: what splitting all leaves there takes off the squared error."""
 
-    def below(values: Array) -> Array:
+    def below(values: Vector) -> Vector:
         sums = np.array([np.bincount(column, values, leaves * _BINS) for column in cells])
         return sums.reshape(len(cells), leaves, _BINS).cumsum(axis=2)
 

@@ -27,8 +27,6 @@ from edge_agent.timeseries.series import Series, Vector
 from flex_protocol.slots import SLOT
 from flex_support.files import replace_file
 
-__all__ = ["MODEL_FILE", "PvForecaster", "PvHindcast", "PvPrediction"]
-
 log = logging.getLogger(__name__)
 
 MODEL_FILE = "pv.tflite"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from edge_agent.timeseries.series import Vector
 
 _BATCH_SIZE = 17
 _LEARNING_RATE = 0.0189
@@ -18,21 +18,21 @@ _RMSE_FLOOR = 0.02
 class Weights(NamedTuple):
     """The gates lie side by side, in TFLite's order: input, forget, cell, output."""
 
-    input: Array
+    input: Vector
     """Inputs by 4 * units."""
-    recurrent: Array
+    recurrent: Vector
     """Units by 4 * units."""
-    bias: Array
-    head: Array
-    head_bias: Array
+    bias: Vector
+    head: Vector
+    head_bias: Vector
 
 
 class _Trace(NamedTuple):
     """Step by sequence by unit. The two states have one more step: the zeros they start from."""
 
-    gates: Array
-    cell: Array
-    hidden: Array
+    gates: Vector
+    cell: Vector
+    hidden: Vector
 
 
 def initial_weights(inputs: int, units: int, random: np.random.Generator) -> Weights:
@@ -46,12 +46,12 @@ def initial_weights(inputs: int, units: int, random: np.random.Generator) -> Wei
     )
 
 
-def predict(weights: Weights, inputs: Array) -> Array:
+def predict(weights: Weights, inputs: Vector) -> Vector:
     """From sequence by step by input, to sequence by step."""
     return _outputs(weights, _forward(weights, inputs))
 
 
-def daily_loss(outputs: Array, targets: Array) -> tuple[float, Array]:
+def daily_loss(outputs: Vector, targets: Vector) -> tuple[float, Vector]:
     """The mean of each sequence's RMSE over targets that are not NaN, and its slope by output.
 
     Unlike the squared error, this lets no single freak day outweigh many ordinary ones.
@@ -63,7 +63,7 @@ def daily_loss(outputs: Array, targets: Array) -> tuple[float, Array]:
     return float(rmse.mean()), errors / (rmse * counts * len(rmse))
 
 
-def loss_and_gradient(weights: Weights, inputs: Array, targets: Array) -> tuple[float, Weights]:
+def loss_and_gradient(weights: Weights, inputs: Vector, targets: Vector) -> tuple[float, Weights]:
     trace = _forward(weights, inputs)
     loss, slopes = daily_loss(_outputs(weights, trace), targets)
     d_outputs = slopes.T
@@ -79,9 +79,9 @@ def loss_and_gradient(weights: Weights, inputs: Array, targets: Array) -> tuple[
 
 
 def fit(
-    start: Weights, inputs: Array, targets: Array, updates: int, random: np.random.Generator
+    start: Weights, inputs: Vector, targets: Vector, updates: int, random: np.random.Generator
 ) -> Weights:
-    def gradient(parts: Sequence[Array], batch: NDArray[np.int64]) -> Weights:
+    def gradient(parts: Sequence[Vector], batch: NDArray[np.int64]) -> Weights:
         return loss_and_gradient(Weights(*parts), inputs[batch], targets[batch])[1]
 
     return Weights(*descend(start, gradient, len(inputs), updates, random))
@@ -91,7 +91,7 @@ def average(networks: Sequence[Weights]) -> Weights:
     """One wider network whose output is the mean of those of several equally wide ones."""
     count, units = len(networks), len(networks[0].head)
 
-    def side_by_side(parts: Sequence[Array]) -> Array:
+    def side_by_side(parts: Sequence[Vector]) -> Vector:
         by_gate = [part.reshape(*part.shape[:-1], 4, units) for part in parts]
         return np.concatenate(by_gate, axis=-1).reshape(*parts[0].shape[:-1], -1)
 
@@ -106,12 +106,12 @@ def average(networks: Sequence[Weights]) -> Weights:
 
 
 def descend(
-    start: Sequence[Array],
-    gradient_of: Callable[[Sequence[Array], NDArray[np.int64]], Sequence[Array]],
+    start: Sequence[Vector],
+    gradient_of: Callable[[Sequence[Vector], NDArray[np.int64]], Sequence[Vector]],
     sequences: int,
     updates: int,
     random: np.random.Generator,
-) -> list[Array]:
+) -> list[Vector]:
     """Adam with weight decay, at a rate that falls to zero."""
     weights = [part.copy() for part in start]
     means = [np.zeros_like(part) for part in start]
@@ -129,16 +129,16 @@ def descend(
     return weights
 
 
-def _outputs(weights: Weights, trace: _Trace) -> Array:
+def _outputs(weights: Weights, trace: _Trace) -> Vector:
     return (trace.hidden[1:] @ weights.head + weights.head_bias).T
 
 
-def _quarters(gates: Array) -> list[Array]:
+def _quarters(gates: Vector) -> list[Vector]:
     units = gates.shape[-1] // 4
     return [gates[..., gate * units : (gate + 1) * units] for gate in range(4)]
 
 
-def _forward(weights: Weights, inputs: Array) -> _Trace:
+def _forward(weights: Weights, inputs: Vector) -> _Trace:
     sequences, steps, _ = inputs.shape
     units = len(weights.head)
     # sigmoid(x) = tanh(x / 2) / 2 + 1 / 2, so one tanh serves all four gates.
@@ -154,7 +154,7 @@ def _forward(weights: Weights, inputs: Array) -> _Trace:
     return _Trace(gates, cell, hidden)
 
 
-def _backward(weights: Weights, trace: _Trace, d_outputs: Array) -> Array:
+def _backward(weights: Weights, trace: _Trace, d_outputs: Vector) -> Vector:
     """Backpropagation through time, to the gates before their activation."""
     admit, keep, candidate, emit = _quarters(trace.gates)
     squashed = np.tanh(trace.cell[1:])

@@ -14,8 +14,8 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from edge_agent.forecast.pv.features import features, hourly_means
 from edge_agent.forecast.pv.trees import Forest
-from edge_agent.forecast.weather import Array, SolarDays, to_slots
-from edge_agent.timeseries.series import Series
+from edge_agent.forecast.weather import SolarDays, to_slots
+from edge_agent.timeseries.series import Series, Vector
 
 _HASH_BYTES = 32
 _LENGTH_BYTES = 4
@@ -52,9 +52,9 @@ class ModelCard(BaseModel, frozen=True):
     def method(self) -> str:
         return "ensemble" if self.ensemble else "lstm"
 
-    def normalise(self, inputs: Array) -> Array:
+    def normalise(self, inputs: Vector) -> Vector:
         """A missing input becomes its mean."""
-        scaled: Array = (inputs - np.array(self.input_means)) * np.array(self.input_gains)
+        scaled: Vector = (inputs - np.array(self.input_means)) * np.array(self.input_gains)
         return np.where(np.isnan(scaled), 0.0, scaled)
 
 
@@ -83,12 +83,12 @@ class PvModel:
             shares = inputs[..., 0] + corrections / 2
         return to_slots(shares * card.output_kw, days)
 
-    def run(self, normalised: Array) -> Array:
+    def run(self, normalised: Vector) -> Vector:
         """The bare network, from day by hour by input, to day by hour."""
         with self._lock:
             return np.array([self._run_day(day) for day in normalised], dtype=np.float64)
 
-    def _run_day(self, day: Array) -> Any:
+    def _run_day(self, day: Vector) -> Any:
         interpreter = self._interpreter
         # The LSTM's state would otherwise survive from the last day.
         interpreter.reset_all_variables()

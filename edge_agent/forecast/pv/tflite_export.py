@@ -7,7 +7,8 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from edge_agent.forecast.pv.lstm import Array, Weights
+from edge_agent.forecast.pv.lstm import Weights
+from edge_agent.timeseries.series import Vector
 
 _ABSENT = -1
 
@@ -29,7 +30,7 @@ class _Graph:
         self.main.tensors.append(tensor)
         return len(self.main.tensors) - 1
 
-    def constant(self, values: Array) -> int:
+    def constant(self, values: Vector) -> int:
         buffer = schema.BufferT()
         buffer.data = np.frombuffer(values.astype("<f4").tobytes(), np.uint8)
         index = self.tensor(*values.shape)
@@ -69,7 +70,7 @@ def to_flatbuffer(weights: Weights, steps: int) -> bytes:
 
 
 def _add_lstm(graph: _Graph, weights: Weights, sequence: int, steps: int) -> int:
-    def per_gate(values: Array) -> list[int]:
+    def per_gate(values: Vector) -> list[int]:
         return [graph.constant(part) for part in np.split(values.T, 4)]
 
     units = len(weights.head)

@@ -11,8 +11,8 @@ from edge_agent.forecast.pv.features import features, hourly_means, plane_yields
 from edge_agent.forecast.pv.lstm import Weights
 from edge_agent.forecast.pv.model import Ensemble, ModelCard, ModelError, PvModel, pack_model
 from edge_agent.forecast.pv.roofs import forecast_sky
-from edge_agent.forecast.weather import DAY, HOURS_PER_DAY, Array, SolarDays
-from edge_agent.timeseries.series import Series
+from edge_agent.forecast.weather import DAY, HOURS_PER_DAY, SolarDays
+from edge_agent.timeseries.series import Series, Vector
 
 MIN_DAYS = 14
 UNITS = 16
@@ -84,7 +84,7 @@ def contest(new: PvModel, old: PvModel, days: SolarDays, pv_kw: Series) -> tuple
     return rmse_kw(new), rmse_kw(old)
 
 
-def known_shares(days: SolarDays, pv_kw: Series, peak_kw: float) -> tuple[Array, list[int]]:
+def known_shares(days: SolarDays, pv_kw: Series, peak_kw: float) -> tuple[Vector, list[int]]:
     """The share of peak power by day and hour, and the days known for enough of their daylight."""
     shares = hourly_means(pv_kw, days) / peak_kw
     known = days.is_light & days.has_weather & np.isfinite(shares)
@@ -92,7 +92,7 @@ def known_shares(days: SolarDays, pv_kw: Series, peak_kw: float) -> tuple[Array,
     return np.where(known, shares, np.nan), usable.tolist()
 
 
-def _fit_planes(yields: Array, shares: Array) -> Array:
+def _fit_planes(yields: Vector, shares: Vector) -> Vector:
     """Least squares without negative weights, by coordinate descent. Freak days count less."""
     known = np.isfinite(shares)
     yields, shares = yields * known[..., None], np.nan_to_num(shares)
@@ -107,7 +107,7 @@ def _fit_planes(yields: Array, shares: Array) -> Array:
     return weights
 
 
-def _export(weights: Weights, card: ModelCard, normalised: Array) -> tuple[bytes, PvModel]:
+def _export(weights: Weights, card: ModelCard, normalised: Vector) -> tuple[bytes, PvModel]:
     try:
         from edge_agent.forecast.pv.tflite_export import to_flatbuffer
     except ImportError as error:

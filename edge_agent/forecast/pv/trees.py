@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import BaseModel
 
-from edge_agent.forecast.weather import Array
+from edge_agent.timeseries.series import Vector
 
 
 class Tree(BaseModel, frozen=True):
@@ -16,7 +16,7 @@ class Tree(BaseModel, frozen=True):
 class Forest(BaseModel, frozen=True):
     trees: tuple[Tree, ...]
 
-    def predict(self, inputs: Array) -> Array:
+    def predict(self, inputs: Vector) -> Vector:
         """The last axis holds the features."""
         total = np.zeros(inputs.shape[:-1])
         for tree in self.trees:

@@ -5,7 +5,8 @@ from pathlib import Path
 from shutil import copytree
 from tempfile import TemporaryDirectory
 
-from edge_agent.forecast.forecaster import Forecast, Forecaster
+from edge_agent.forecast.forecast import Forecast
+from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.weather import DAY, as_forecast
 from edge_agent.storage.history import open_history
 from flex_protocol.slots import SLOTS_PER_DAY

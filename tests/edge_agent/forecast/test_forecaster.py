@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from edge_agent.forecast.forecaster import MODEL_FILE, Forecaster
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.pv.forecaster import MODEL_FILE
 from edge_agent.storage.history import History
 from edge_agent.timeseries.series import Series
 from tests.edge_agent.forecast.homes import DAY, START, make_site, synthetic_series

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from edge_agent.commissioning.capture.recorder import CaptureTarget, record
 from edge_agent.devices.modbus.probe import read_device
 from edge_agent.devices.profiles.catalogue import shipped_profiles
 from edge_agent.devices.readings import BatteryReading, Commands
@@ -106,8 +107,9 @@ def test_the_sungrow_capture(shared, family):
     assert snapshot.battery == BatteryReading(-0.928, pytest.approx(97.8))
     assert home.plant.health()["battery"].identity == "3621, firmware ARM_PEARL-H_V11_V01_A"
     assert home.run(window(0, 0))[-3:] == [(13051, 0), (13050, 0xCC), (13049, 3)]
-    probe = read_device(shipped_profiles()["sungrow-sh"], home.bench.address, "battery")
-    serial = b"".join(words[each].to_bytes(2) for _, each in sorted(probe.serial_registers))
+    profile = shipped_profiles()["sungrow-sh"]
+    [point] = (profile.points[name] for name in profile.identify.serial)
+    serial = b"".join(words[point.address + each].to_bytes(2) for each in range(point.registers))
     assert serial.rstrip(b"\0").decode() == capture["expected"]["serial"]
 
 
@@ -172,8 +174,9 @@ def test_a_victron_meter_stuck_at_zero_is_unknown(family):
     assert [home.plant.snapshot().grid.power_kw for _ in range(6)] == [0] * 6
 
 
-def test_the_serial_number_of_every_device_in_a_chain_is_masked(serve):
-    bench = serve({1: chain((1, 65), (103, 50), (1, 65), (203, 105), (1, 65))})
-    probe = read_device(shipped_profiles()["sunspec-inverter"], bench.address, "inverter")
-    starts = (40052, 40171, 40345)
-    assert probe.serial_registers == {("holding", at + i) for at in starts for i in range(16)}
+def test_a_capture_holds_the_serial_number_of_no_device_in_a_chain(serve):
+    words = chain((1, 65), (103, 50), (1, 65), (203, 105), (1, 65))
+    serials = {start + i: 0x4142 for start in (40052, 40171, 40345) for i in range(16)}
+    capture = record(CaptureTarget(serve({1: words | serials}).address, unit=1))
+    assert capture.holding[40052] == 0
+    assert not any(capture.holding.get(address) for address in serials)
