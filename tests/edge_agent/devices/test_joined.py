@@ -1,5 +1,5 @@
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import pytest
 
@@ -80,3 +80,12 @@ def test_a_transport_that_cannot_open_closes_those_before_it(radio, make_plant):
     with pytest.raises(OSError, match="no such port"):
         make_plant()
     assert radio.is_closed
+
+
+def test_a_problem_and_its_advice_keep_their_keys(make_plant, serve):
+    plant = make_plant(meter={"profile": "eastron-sdm630", "address": serve({1: {0: 0}}).address})
+    plant.snapshot()
+    health = asdict(plant.health()["meter"])
+    assert health["problem"].key == "device.refused"
+    assert health["problem"].values["meaning"].key == "device.exception_2"
+    assert health["advice"].key == "device.check_link"

@@ -104,6 +104,14 @@ def test_a_bad_weather_file_is_logged_once_and_read_when_mended(
     assert feed.poll(NOON) is None
 
 
+def test_trouble_has_its_key_also_when_it_goes_on_after_a_restart(web, tmp_path):
+    web.status = 503
+    for day in range(2):
+        feed = price_feed(web, tmp_path)
+        assert calls(web, feed, [1440 * day, 1440 * day + 5])
+        assert feed.status(MORNING)["trouble"].values["meaning"].key == "feed.server_error"
+
+
 def test_no_source_is_named_by_default():
     assert (weather_source(site()), price_source(site())) == (None, None)
 

@@ -81,6 +81,10 @@ def test_the_reply_of_another_transaction_is_dropped():
     assert answer.registers == [11]
 
 
+def test_the_next_frame_does_not_lend_its_first_byte_to_a_refusal_without_a_code():
+    assert asked(TcpFraming, READ).answer(READ, framed(TcpFraming, "01 83") + b"\0") is None
+
+
 def test_a_bad_checksum_does_not_cost_the_frame_after_it():
     damaged = framed(RtuFraming, "01 03 02 0063")[:-1] + b"\0"
     answer = asked(RtuFraming, READ).answer(READ, damaged + framed(RtuFraming, ANSWER))
