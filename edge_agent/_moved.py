@@ -243,6 +243,8 @@ NAMES = {
         "Schedule": "planning.model.Solution",
         "read_schedule": "planning.model.read_solution",
     },
+    "planning.problem": {"Battery": "battery.Battery"},
+    "planning.site_limits": {"NO_BATTERY": "battery.NO_BATTERY"},
     "pool.consent": {"Choices": "pool.consent.Consent"},
     "pool.deliverable": {"reach_of": "pool.deliverable.deliverable_spread"},
     "pool.forecast_risk": {"Doubts": "pool.forecast_risk.ForecastRisk"},
@@ -253,7 +255,10 @@ NAMES = {
     },
     "pool.offer_inputs": {"Basis": "pool.offer_inputs.OfferInputs"},
     "pool.progress": {"Outlook": "pool.progress.MissWatch"},
-    "scheduling.build_problem": {"pose_problem": "scheduling.build_problem.build_problem"},
+    "scheduling.build_problem": {
+        "planned_battery": "battery.battery_of",
+        "pose_problem": "scheduling.build_problem.build_problem",
+    },
     "scheduling.explanation": {
         "Narrative": "scheduling.explanation.Explanation",
         "Step": "scheduling.explanation.PlanStep",

@@ -1,10 +1,9 @@
 """The battery's part of the control law."""
 
+from edge_agent.battery import Battery
 from edge_agent.control.goal import PlannedFlows, clamp
 from edge_agent.devices.readings import BatteryReading, BatteryWindow
-from edge_agent.site.equipment import BatterySettings
 
-_FULL_PCT = 99.8
 _BALANCED_KW = 0.05
 _OBEYS_WITHIN_KW = 0.4
 _OBEYS_WITHIN_S = 20.0
@@ -14,14 +13,14 @@ _DEAD_BAND_KW = 0.03
 class BatteryResponse:
     """The powers that the battery can really reach, which its rating overstates."""
 
-    def __init__(self, battery: BatterySettings) -> None:
+    def __init__(self, battery: Battery) -> None:
         self._battery = battery
         self._obeyed_at_s = 0.0
 
     def update(
         self, now_s: float, reading: BatteryReading, commanded: BatteryWindow | None
     ) -> BatteryWindow:
-        low_kw, high_kw = self.allowed(reading).min_kw, self.allowed(reading).max_kw
+        low_kw, high_kw = self._battery.range_now_kw(reading.soc_pct)
         gap_kw = 0.0
         if commanded is not None:
             gap_kw = clamp(reading.power_kw, commanded.min_kw, commanded.max_kw) - reading.power_kw
@@ -35,27 +34,19 @@ class BatteryResponse:
                 low_kw = clamp(reading.power_kw, low_kw, high_kw)
         return BatteryWindow(low_kw, high_kw)
 
-    def allowed(self, reading: BatteryReading) -> BatteryWindow:
-        """What may be asked of the battery at its state of charge."""
-        rated = rated_window(self._battery)
-        return BatteryWindow(
-            rated.min_kw if reading.soc_pct > self._battery.reserve_pct else 0.0,
-            rated.max_kw if reading.soc_pct < _FULL_PCT else 0.0,
-        )
+
+def rated_window(battery: Battery) -> BatteryWindow:
+    return BatteryWindow(-battery.max_discharge_kw, battery.power_kw)
 
 
-def rated_window(battery: BatterySettings) -> BatteryWindow:
-    return BatteryWindow(-(battery.discharge_kw or battery.power_kw), battery.power_kw)
-
-
-def planned_window(battery: BatterySettings, planned: PlannedFlows | None) -> BatteryWindow:
+def planned_window(battery: Battery, planned: PlannedFlows | None) -> BatteryWindow:
     """The window in which the inverter's own loop follows the plan within the grid rules.
 
     That loop steers the grid towards zero. Where the plan imports, the planned power is a floor,
     and a surplus that was not forecast is still stored; where it exports, it is a ceiling. Only a
     floor above zero can charge from the grid, and only a ceiling below zero can feed it.
     """
-    low_kw, high_kw = rated_window(battery).min_kw, battery.power_kw
+    low_kw, high_kw = -battery.max_discharge_kw, battery.power_kw
     if planned is None or planned.battery_spent:
         return BatteryWindow(low_kw, high_kw)
     if planned.grid_kw > _BALANCED_KW:

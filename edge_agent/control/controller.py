@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from edge_agent.battery import battery_of
 from edge_agent.control.battery import BatteryResponse, narrow, planned_window, rated_window, steady
 from edge_agent.control.curtailment import Curtailer
 from edge_agent.control.flows import FlowEstimator, Flows
@@ -21,7 +22,8 @@ class Controller:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._estimator = FlowEstimator(site)
-        self._reach = BatteryResponse(site.battery) if site.battery else None
+        self._battery = battery_of(site)
+        self._response = BatteryResponse(self._battery) if self._battery else None
         self._chargers = {box.name: Charger(box, site.grid) for box in site.wallboxes}
         self._curtailer = Curtailer(site)
         self._window: BatteryWindow | None = None
@@ -44,18 +46,18 @@ class Controller:
         room = GridRoom(self._site, limits, flows, self._window.min_kw if self._window else 0)
         drawn = {charger: charger.yielding_a for charger in self._chargers.values()}
         lowest_kw = room.lowest_grid_kw(drawn)
-        reach = self._battery_reach(now_s, snapshot)
+        available = self._battery_available(now_s, snapshot)
         target_kw = goal.committed_grid_kw
         if target_kw is not None:
             target_kw = max(target_kw, lowest_kw + MARGIN_KW)
         else:
-            cars = with_sun(now_s, goal.cars, self._chargers, -flows.net_kw, reach.max_kw)
+            cars = with_sun(now_s, goal.cars, self._chargers, -flows.net_kw, available.max_kw)
             goal = replace(goal, cars=cars)
 
         wanted_kw = self._wanted_kw(
             goal,
-            (lowest_kw if target_kw is None else target_kw) - flows.net_kw - reach.max_kw,
-            (math.inf if target_kw is None else target_kw) - flows.net_kw - reach.min_kw,
+            (lowest_kw if target_kw is None else target_kw) - flows.net_kw - available.max_kw,
+            (math.inf if target_kw is None else target_kw) - flows.net_kw - available.min_kw,
         )
         idle = {each: each.possible_a for each in self._chargers.values() if each not in wanted_kw}
         offer_within(now_s, wanted_kw, idle, room)
@@ -73,7 +75,7 @@ class Controller:
         self._window = self._battery_window(now_s, snapshot, goal, flows, target_kw, safe)
         if target_kw is None and goal.planned:
             lowest_kw = max(lowest_kw, goal.planned.lowest_grid_kw)
-        caps = self._pv_caps(now_s, snapshot, flows, lowest_kw, target_kw, reach)
+        caps = self._pv_caps(now_s, snapshot, flows, lowest_kw, target_kw, available)
         unread = self._curtailer.blind_caps(limits.export_kw).items()
         caps |= {name: cap_kw for name, cap_kw in unread if snapshot.pv_kw.get(name) is None}
         return self._commands(caps, limits)
@@ -92,18 +94,20 @@ class Controller:
         names = sorted(wanted, key=lambda name: not goal.cars[name].urgent)
         return {self._chargers[name]: wanted[name] for name in names}
 
-    def _battery_reach(self, now_s: float, snapshot: Snapshot) -> BatteryWindow:
-        if self._reach is None or snapshot.battery is None:
+    def _battery_available(self, now_s: float, snapshot: Snapshot) -> BatteryWindow:
+        if self._response is None or snapshot.battery is None:
             return BatteryWindow(0.0, 0.0)
         if "battery" in snapshot.uncontrollable:
             return BatteryWindow(snapshot.battery.power_kw, snapshot.battery.power_kw)
-        reach = self._reach.update(now_s, snapshot.battery, self._window)
+        available = self._response.update(now_s, snapshot.battery, self._window)
         hybrid = self._site.hybrid
         if hybrid is None or hybrid.ac_kw is None:
-            return reach
+            return available
         # PV beyond the AC stage can only go into the battery.
         trapped_kw = (snapshot.pv_kw.get(hybrid.name) or 0.0) - hybrid.ac_kw
-        return BatteryWindow(clamp(trapped_kw, reach.min_kw, reach.max_kw), reach.max_kw)
+        return BatteryWindow(
+            clamp(trapped_kw, available.min_kw, available.max_kw), available.max_kw
+        )
 
     def _battery_window(
         self,
@@ -114,8 +118,7 @@ class Controller:
         target_kw: float | None,
         safe: BatteryWindow,
     ) -> BatteryWindow | None:
-        battery = self._site.battery
-        if battery is None or self._reach is None or snapshot.battery is None:
+        if (battery := self._battery) is None or snapshot.battery is None:
             return None
         rated = rated_window(battery)
         balancing_kw = -flows.net_kw - flows.cars_kw
@@ -134,7 +137,7 @@ class Controller:
         window = narrow(window, rated)
         if window == rated:
             return None
-        window = narrow(window, self._reach.allowed(snapshot.battery))
+        window = narrow(window, BatteryWindow(*battery.range_now_kw(snapshot.battery.soc_pct)))
         setpoint_kw = clamp(balancing_kw, window.min_kw, window.max_kw)
         window = steady(replace(window, setpoint_kw=setpoint_kw), self._window)
         return replace(window, grid_kw=round(setpoint_kw - balancing_kw, 2))
@@ -146,12 +149,12 @@ class Controller:
         flows: Flows,
         lowest_kw: float,
         target_kw: float | None,
-        reach: BatteryWindow,
+        available: BatteryWindow,
     ) -> dict[str, float]:
         """A commitment may count on the battery's help; the export limit does not."""
         battery_kw, grid_kw = flows.battery_kw, lowest_kw
-        if target_kw is not None and reach.max_kw - target_kw < battery_kw - grid_kw:
-            battery_kw, grid_kw = reach.max_kw, target_kw
+        if target_kw is not None and available.max_kw - target_kw < battery_kw - grid_kw:
+            battery_kw, grid_kw = available.max_kw, target_kw
         allowed_kw = flows.load_kw + flows.cars_kw + battery_kw - grid_kw
         return self._curtailer.caps(now_s, snapshot.pv_kw, allowed_kw, battery_kw)
 

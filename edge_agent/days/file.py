@@ -18,7 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from edge_agent.planning.problem import Battery, Car, Problem
+from edge_agent.battery import Battery
+from edge_agent.planning.problem import Car, Problem
 from edge_agent.timeseries.series import Vector
 from flex_support.documents import Section, load_json
 

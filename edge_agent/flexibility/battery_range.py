@@ -5,9 +5,10 @@ Arrays here have a row for each slot in question and a column for each slot of t
 
 import numpy as np
 
+from edge_agent.battery import NO_BATTERY, Battery
 from edge_agent.planning.grid import grid_range_kw
-from edge_agent.planning.problem import Battery, Problem
-from edge_agent.planning.site_limits import NO_BATTERY, SiteLimits, site_limits
+from edge_agent.planning.problem import Problem
+from edge_agent.planning.site_limits import SiteLimits, site_limits
 from edge_agent.planning.solver.program import Mask
 from edge_agent.timeseries.series import Vector
 
@@ -30,22 +31,20 @@ def reachable_grid_kw(
     least_kw, most_kw, possible = _battery_range_kw(
         problem, limits, cars_least_kw, cars_most_kw, cut_kw
     )
-    efficiency, excess_kw = battery.efficiency, limits.excess_kw
-    least_kwh, most_kwh = (
-        hours * np.minimum(kw * efficiency, kw / efficiency)
-        for kw in (
-            least_kw + excess_kw * (least_kw > _TOLERANCE),
-            np.minimum(most_kw + excess_kw, battery.power_kw),
-        )
+    excess_kw, no_floor_kwh = limits.excess_kw, np.zeros(problem.slots)
+    least_kwh = battery.gain_kwh(least_kw + excess_kw * (least_kw > _TOLERANCE), hours)
+    most_kwh = battery.gain_kwh(np.minimum(most_kw + excess_kw, battery.power_kw), hours)
+    gains_kwh = np.ascontiguousarray(least_kwh.T), np.ascontiguousarray(most_kwh.T)
+    before, after = (
+        stored_kwh.diagonal(axis1=1, axis2=2)
+        for stored_kwh in stored_range_kwh(battery, *gains_kwh, no_floor_kwh, _TOLERANCE)
     )
-    before = _sweep_forwards(battery, least_kwh, most_kwh)
-    after = _sweep_backwards(battery, least_kwh, most_kwh)
     to_reserve_kwh = np.minimum(battery.reserve_kwh - before[1], 0.0)
     low_kwh = np.maximum(np.maximum(after[0] - before[1], to_reserve_kwh), least_kwh.diagonal())
     high_kwh = np.minimum(after[1] - before[0], most_kwh.diagonal())
     low_kw, high_kw = (
         kw - kw.clip(0, excess_kw)
-        for kw in (np.maximum(e * efficiency, e / efficiency) / hours for e in (low_kwh, high_kwh))
+        for kw in (battery.power_for(low_kwh, hours), battery.power_for(high_kwh, hours))
     )
     possible &= low_kwh <= high_kwh + _TOLERANCE
     possible &= (high_kwh >= -_TOLERANCE) | (after[1] >= battery.reserve_kwh - _TOLERANCE)
@@ -76,29 +75,30 @@ def _battery_range_kw(
     return least_kw, most_kw, fits.all(axis=1)
 
 
-def _sweep_forwards(battery: Battery, least_kwh: Vector, most_kwh: Vector) -> Vector:
-    """The least and the most energy that row t can have stored on entering slot t."""
-    slots = len(least_kwh)
-    low, high = np.full((2, slots), float(battery.start_kwh))
-    for slot in range(slots - 1):
-        later = slice(slot + 1, None)
-        must_discharge = most_kwh[later, slot] < -_TOLERANCE
-        floor = np.minimum(np.where(must_discharge, np.inf, low[later]), battery.reserve_kwh)
-        low[later] = np.maximum(low[later] + least_kwh[later, slot], floor)
-        high[later] = np.minimum(high[later] + most_kwh[later, slot], battery.capacity_kwh)
-        low[low > high + _TOLERANCE] = np.nan
-    return np.where(np.isnan(low), np.nan, np.stack([low, high]))
+def stored_range_kwh(
+    battery: Battery, least_kwh: Vector, most_kwh: Vector, floor_kwh: Vector, tolerance: float
+) -> tuple[Vector, Vector]:
+    """The least and most energy on entering each slot, and with which it may be left; NaN if none.
 
+    The gains that each slot allows have a row for each slot, and a column for each case.
+    """
+    reserve_kwh, capacity_kwh = battery.reserve_kwh, battery.capacity_kwh
+    forced_kwh = np.maximum(np.where(most_kwh < -tolerance, reserve_kwh, 0.0), floor_kwh[:, None])
+    entering, leaving = np.full((2, 2, *least_kwh.shape), float(battery.start_kwh))
 
-def _sweep_backwards(battery: Battery, least_kwh: Vector, most_kwh: Vector) -> Vector:
-    """The least and the most energy with which row t may leave slot t."""
-    slots = len(least_kwh)
-    low, high = np.zeros(slots), np.full(slots, float(battery.capacity_kwh))
-    for slot in range(slots - 1, 0, -1):
-        least, most = least_kwh[:slot, slot], most_kwh[:slot, slot]
-        floor = np.maximum(low[:slot], battery.reserve_kwh * (most < -_TOLERANCE))
-        floor[floor > high[:slot] + _TOLERANCE] = np.nan
-        least = np.where(high[:slot] < battery.reserve_kwh - _TOLERANCE, least.clip(min=0), least)
-        low[:slot] = np.maximum(floor - most, 0.0)
-        high[:slot] = np.minimum(high[:slot] - least, battery.capacity_kwh)
-    return np.where(low <= high + _TOLERANCE, np.stack([low, high]), np.nan)
+    low, high = entering
+    for slot in range(len(low) - 1):
+        floor = np.maximum(np.minimum(low[slot], reserve_kwh), forced_kwh[slot])
+        low[slot + 1] = np.maximum(low[slot] + least_kwh[slot], floor)
+        high[slot + 1] = np.minimum(high[slot] + most_kwh[slot], capacity_kwh)
+    entering[:, ~np.logical_and.accumulate(low <= high + tolerance)] = np.nan
+
+    low, high = leaving
+    low[-1], high[-1] = forced_kwh[-1], capacity_kwh
+    for slot in range(len(low) - 1, 0, -1):
+        low[slot - 1] = np.maximum(low[slot] - most_kwh[slot], forced_kwh[slot - 1])
+        least = least_kwh[slot]
+        least = np.where(high[slot] < reserve_kwh - _TOLERANCE, np.maximum(least, 0.0), least)
+        high[slot - 1] = np.minimum(high[slot] - least, capacity_kwh)
+    leaving[:, ~np.logical_and.accumulate((low <= high + tolerance)[::-1])[::-1]] = np.nan
+    return entering, leaving

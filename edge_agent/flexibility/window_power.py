@@ -8,12 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge_agent.battery import NO_BATTERY
+from edge_agent.flexibility.battery_range import stored_range_kwh
 from edge_agent.flexibility.window_check import Reserve
 from edge_agent.loads.car.moves import car_patterns_kw
 from edge_agent.planning.grid import grid_range_kw
 from edge_agent.planning.problem import Plan, Problem
 from edge_agent.planning.shortfalls import as_achieved
-from edge_agent.planning.site_limits import NO_BATTERY, site_limits
+from edge_agent.planning.site_limits import site_limits
 from edge_agent.planning.solver.program import Indices
 from edge_agent.timeseries.series import Vector
 
@@ -67,8 +69,8 @@ class _Windows:
         least_kwh = self._energy_kwh(least_kw, excess_kw, hours)
         most_kwh = self._energy_kwh(most_kw, excess_kw, hours)
         most_kwh[least_kw > most_kw + _TOLERANCE] = np.nan
-        self._entry = self._forwards(least_kwh, most_kwh, floor_kwh)[:, first, rows]
-        self._exit = self._backwards(least_kwh, most_kwh, floor_kwh)[:, first + length - 1, rows]
+        entering, leaving = stored_range_kwh(battery, least_kwh, most_kwh, floor_kwh, _TOLERANCE)
+        self._entry, self._exit = entering[:, first, rows], leaving[:, first + length - 1, rows]
         # A short window repeats its last slot, for no time.
         steps = np.arange(length.max())[:, None]
         self._slots = slots = first + np.minimum(steps, length - 1)
@@ -78,7 +80,6 @@ class _Windows:
         export_kw, import_kw = problem.export_kw[slots], problem.import_kw[slots]
         self._least_kw = np.maximum(-export_kw - self._idle_kw, -limits.discharge_kw[slots])
         self._most_kw = np.minimum(import_kw - self._idle_kw, charge_kw[slots, rows])
-        self._capacity_kwh = battery.capacity_kwh
 
     def enter_with_at_most(self, stored_kwh: Vector) -> None:
         self._entry[1] = np.minimum(self._entry[1], stored_kwh)
@@ -108,40 +109,11 @@ class _Windows:
         gain = self._energy_kwh(power_kw, self._excess_kw, self._hours).cumsum(axis=0)
         floor = np.maximum(self._floor_kwh, self._battery.reserve_kwh * (power_kw < -_TOLERANCE))
         lowest = np.maximum((floor - gain).max(axis=0), self._exit[0] - gain[-1])
-        highest = np.minimum(self._capacity_kwh - gain.max(axis=0), self._exit[1] - gain[-1])
+        room_kwh = self._battery.capacity_kwh - gain.max(axis=0)
+        highest = np.minimum(room_kwh, self._exit[1] - gain[-1])
         return np.maximum(lowest, self._entry[0]), np.minimum(highest, self._entry[1])
 
     def _energy_kwh(self, power_kw: Vector, excess_kw: Vector, hours: Vector) -> Vector:
         if excess_kw.any():
             power_kw = power_kw + excess_kw * (power_kw > _TOLERANCE)
-        efficiency = self._battery.efficiency
-        return hours * np.minimum(power_kw * efficiency, power_kw / efficiency)
-
-    def _forwards(self, least_kwh: Vector, most_kwh: Vector, floor_kwh: Vector) -> Vector:
-        """The least and the most energy on entering each slot; NaN if there is no way there."""
-        battery = self._battery
-        both = np.full((2, *least_kwh.shape), float(battery.start_kwh))
-        low, high = both
-        forced_kwh = np.where(most_kwh < -_TOLERANCE, battery.reserve_kwh, 0.0)
-        forced_kwh = np.maximum(forced_kwh, floor_kwh[:, None])
-        for slot in range(len(low) - 1):
-            floor = np.maximum(np.minimum(low[slot], battery.reserve_kwh), forced_kwh[slot])
-            low[slot + 1] = np.maximum(low[slot] + least_kwh[slot], floor)
-            high[slot + 1] = np.minimum(high[slot] + most_kwh[slot], battery.capacity_kwh)
-        return np.where(np.logical_and.accumulate(low <= high + _TOLERANCE), both, np.nan)
-
-    def _backwards(self, least_kwh: Vector, most_kwh: Vector, floor_kwh: Vector) -> Vector:
-        """The least and the most energy with which each slot may be left."""
-        battery = self._battery
-        both = np.zeros((2, *least_kwh.shape))
-        low, high = both
-        forced_kwh = np.where(most_kwh < -_TOLERANCE, battery.reserve_kwh, 0.0)
-        forced_kwh = np.maximum(forced_kwh, floor_kwh[:, None])
-        low[-1], high[-1] = forced_kwh[-1], battery.capacity_kwh
-        for slot in range(len(low) - 1, 0, -1):
-            low[slot - 1] = np.maximum(low[slot] - most_kwh[slot], forced_kwh[slot - 1])
-            least = least_kwh[slot]
-            least = np.where(high[slot] < battery.reserve_kwh, np.maximum(least, 0.0), least)
-            high[slot - 1] = np.minimum(high[slot] - least, battery.capacity_kwh)
-        possible = np.logical_and.accumulate((low <= high + _TOLERANCE)[::-1])[::-1]
-        return np.where(possible, both, np.nan)
+        return self._battery.gain_kwh(power_kw, hours)

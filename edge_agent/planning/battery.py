@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.planning.problem import Battery
+from edge_agent.battery import Battery
 from edge_agent.planning.site_limits import SiteLimits
 from edge_agent.planning.solver.program import Expression, Indices, Program
 from edge_agent.timeseries.series import Vector
@@ -47,8 +47,9 @@ def add_battery(
         battery, charge, discharge, stored, *_add_excess(program, battery, limits, charge)
     )
     before = np.append(initial, stored[:-1])
-    terms: Expression = [(stored, 1.0), (before, -1.0), (discharge, hours / battery.efficiency)]
-    columns.add_power(program, program.add_rows(terms, 0.0, 0.0), -hours * battery.efficiency)
+    one_kw = np.ones(len(hours))
+    terms = [(stored, one_kw), (before, -one_kw), (discharge, -battery.gain_kwh(-one_kw, hours))]
+    columns.add_power(program, program.add_rows(terms, 0.0, 0.0), -battery.gain_kwh(one_kw, hours))
     return columns
 
 
@@ -73,7 +74,7 @@ def add_recovery(program: Program, columns: BatteryColumns, hours: Vector) -> No
         return
     most_kw = program.upper[columns.charge]
     most_kw[columns.excess_slots] += program.upper[columns.rescued]
-    too_early = np.cumsum(most_kw * hours) * battery.efficiency <= lacking_kwh
+    too_early = battery.gain_kwh(most_kw, hours).cumsum() <= lacking_kwh
     program.upper[columns.discharge[too_early]] = 0.0
     below = program.add_columns(len(hours), upper=lacking_kwh)
     program.add_rows([(columns.stored, 1.0), (below, 1.0)], lower=battery.reserve_kwh)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from edge_agent.battery import NO_BATTERY
 from edge_agent.loads.car.milp import stay
 from edge_agent.planning.model import Solution
 from edge_agent.planning.problem import Problem
-from edge_agent.planning.site_limits import NO_BATTERY, SiteLimits, site_limits
+from edge_agent.planning.site_limits import SiteLimits, site_limits
 from edge_agent.timeseries.series import Vector
 
 
@@ -14,7 +15,8 @@ def fallback_solution(problem: Problem) -> Solution:
     limits = site_limits(problem)
     ev_kw = _charge_on_arrival(problem, limits)
     demand_kw = np.sum(ev_kw, axis=0) - limits.surplus_kw
-    battery_kw, stored_kwh = _self_consume(problem, limits, demand_kw)
+    wanted_kw = (-demand_kw).clip(-limits.discharge_kw, limits.charge_kw) + limits.excess_kw
+    battery_kw, stored_kwh = (problem.battery or NO_BATTERY).follow(wanted_kw, problem.hours)
     rescued_kw = battery_kw.clip(0, limits.excess_kw)
     grid_kw = demand_kw + battery_kw - rescued_kw
     cut_kw = (-problem.export_kw - grid_kw).clip(0, limits.cut_kw)
@@ -38,16 +40,3 @@ def _charge_on_arrival(problem: Problem, limits: SiteLimits) -> tuple[Vector, ..
             powers_kw[index, slot] = car.at_most(min(car.at_least(wanted_kw), most_kw))
             charged_kwh += powers_kw[index, slot] * kwh_per_kw
     return tuple(powers_kw)
-
-
-def _self_consume(problem: Problem, limits: SiteLimits, demand_kw: Vector) -> tuple[Vector, Vector]:
-    battery = problem.battery or NO_BATTERY
-    wanted_kw = (-demand_kw).clip(-limits.discharge_kw, limits.charge_kw) + limits.excess_kw
-    power_kw, stored_kwh = np.zeros((2, problem.slots))
-    kwh, efficiency = battery.start_kwh, battery.efficiency
-    for slot, hours in enumerate(problem.hours.tolist()):
-        most_kw = min(battery.power_kw, (battery.capacity_kwh - kwh) / efficiency / hours)
-        least_kw = min(battery.reserve_kwh - kwh, 0.0) * efficiency / hours
-        power_kw[slot] = kw = min(max(wanted_kw[slot], least_kw), most_kw)
-        stored_kwh[slot] = kwh = kwh + hours * min(kw * efficiency, kw / efficiency)
-    return power_kw, stored_kwh

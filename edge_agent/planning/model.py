@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from edge_agent.battery import NO_BATTERY
 from edge_agent.loads.car.milp import CarColumns, add_car
 from edge_agent.planning.battery import BatteryColumns, add_battery, add_recovery
 from edge_agent.planning.grid import add_bill, add_grid, committed_slots
@@ -12,7 +13,7 @@ from edge_agent.planning.grid_rules import RuleColumns, add_grid_rules
 from edge_agent.planning.prices import car_value, sell_price, stored_value
 from edge_agent.planning.problem import Problem
 from edge_agent.planning.pv import add_curtailment, add_dimming, add_solar_only, useful_cut_kw
-from edge_agent.planning.site_limits import NO_BATTERY, SiteLimits, site_limits
+from edge_agent.planning.site_limits import SiteLimits, site_limits
 from edge_agent.planning.solver.program import Expression, Indices, Program
 from edge_agent.timeseries.series import Vector
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_agent.battery import Battery
 from edge_agent.timeseries.series import Vector
 
 _FINITE = ("hours", "pv_kw", "load_kw", "buy_price", "sell_price")
@@ -15,38 +16,6 @@ _LIMITS = ("import_kw", "export_kw", "dimmed_kw")
 
 class PlanningError(Exception):
     """The solver gave no usable answer."""
-
-
-@dataclass(frozen=True)
-class Battery:
-    power_kw: float
-    capacity_kwh: float
-    efficiency: float
-    """One way."""
-    initial_kwh: float
-    grid_charging: bool
-    """False is the paper's (20)."""
-    grid_discharging: bool
-    """False is the paper's (21)."""
-    discharge_kw: float | None = None
-    """If it differs from `power_kw`, which is then the limit for charging alone."""
-    reserve_kwh: float = 0.0
-    """Never planned away. A battery that starts below it is not discharged until it is above."""
-    wear_cost: float = 0.0
-    """Per kWh discharged."""
-    inverter_kw: float | None = None
-    """The AC limit that a hybrid inverter shares between the battery and its PV."""
-    hybrid_pv_share: float = 1.0
-    """The part of the PV power that is behind that inverter."""
-
-    @property
-    def max_discharge_kw(self) -> float:
-        return self.power_kw if self.discharge_kw is None else self.discharge_kw
-
-    @property
-    def start_kwh(self) -> float:
-        """`initial_kwh` within the capacity, which a live reading can slightly exceed."""
-        return min(max(self.initial_kwh, 0.0), self.capacity_kwh)
 
 
 @dataclass(frozen=True)

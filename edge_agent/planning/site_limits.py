@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.planning.problem import Battery, Problem
+from edge_agent.battery import NO_BATTERY
+from edge_agent.planning.problem import Problem
 from edge_agent.timeseries.series import Vector
-
-NO_BATTERY = Battery(0.0, 0.0, 1.0, 0.0, grid_charging=True, grid_discharging=True)
-"""Stands in for a home without one."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from datetime import datetime
 
 import numpy as np
 
-from edge_agent.planning.site_limits import NO_BATTERY, site_limits
+from edge_agent.battery import NO_BATTERY
+from edge_agent.planning.site_limits import site_limits
 from edge_agent.pool.forecast_risk import ForecastRisk
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.timeseries.series import Vector

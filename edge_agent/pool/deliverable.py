@@ -7,8 +7,9 @@ is shared with the other homes; what load and cars take away is the home's own.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from edge_agent.battery import NO_BATTERY
 from edge_agent.loads.car.outcomes import car_powers_kw
-from edge_agent.planning.site_limits import NO_BATTERY, site_limits
+from edge_agent.planning.site_limits import site_limits
 from edge_agent.pool.forecast_risk import ForecastRisk
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.timeseries.series import Vector
@@ -22,7 +23,7 @@ def deliverable_spread(
     """`planned_kw` is what the plan's own forecast lets the home sustain, by first slot."""
     windows = _Windows(schedule, sign, slots)
     nothing = np.zeros((1, schedule.problem.slots))
-    exact_kw = planned_kw[: len(windows.entry_kwh)]
+    exact_kw = planned_kw[: len(windows.stored_kw)]
     by_power_kw, by_energy_kw = windows.limits_kw(nothing, nothing)
     battery_kw = np.minimum(by_power_kw, by_energy_kw)[0]
     # Limits and other promises show in the exact figure alone, and cars only if they stay.
@@ -60,23 +61,20 @@ class _Windows:
         self._idle_kw = sign * (plan.grid_kw - problem.net_load_kw)
         self._without_sun_kw = problem.load_kw - plan.grid_kw
         self._power_kw = limits.discharge_kw if sign > 0 else limits.charge_kw
-        self._efficiency = battery.efficiency**sign
         lead_h = (problem.hours.cumsum() - problem.hours)[: problem.slots - slots + 1]
-        usable_kwh = battery.capacity_kwh - battery.reserve_kwh
         stored_kwh = max(battery.start_kwh - battery.reserve_kwh, 0.0)
         if sign > 0:
-            entry_kwh = stored_kwh + battery.power_kw * battery.efficiency * lead_h
+            entry_kwh = stored_kwh + battery.gain_kwh(battery.power_kw * lead_h, 1.0)
         else:
-            entry_kwh = usable_kwh - stored_kwh + battery.max_discharge_kw * lead_h
-        self.entry_kwh: Vector = np.minimum(entry_kwh, usable_kwh)
-        self._hours = slots * float(problem.hours[-1])
+            entry_kwh = battery.usable_kwh - stored_kwh + battery.max_discharge_kw * lead_h
+        gain_kwh: Vector = -sign * np.minimum(entry_kwh, battery.usable_kwh)
+        self.stored_kw = abs(battery.power_for(gain_kwh, slots * float(problem.hours[-1])))
 
     def limits_kw(self, pv_kw: Vector, load_kw: Vector) -> tuple[Vector, Vector]:
         """What the battery's power allows, and what its energy does, for each row of errors."""
         idle_kw = self._idle_kw + self._sign * (load_kw - pv_kw)
-        stored_kw = self.entry_kwh * self._efficiency / self._hours
         by_power_kw = self._over(idle_kw + self._power_kw).min(axis=-1)
-        return by_power_kw, self._over(idle_kw).mean(axis=-1) + stored_kw
+        return by_power_kw, self._over(idle_kw).mean(axis=-1) + self.stored_kw
 
     def deliverable_kw(self, pv_kw: Vector, load_kw: Vector) -> Vector:
         by_power_kw, by_energy_kw = self.limits_kw(pv_kw, load_kw)

@@ -3,6 +3,8 @@
 import math
 from datetime import datetime, timedelta
 
+from edge_agent.battery import battery_of
+from edge_agent.control.goal import clamp
 from edge_agent.control.slot_meter import MIN_COVERAGE
 from edge_agent.pool.ledger import Ledger
 from edge_agent.scheduling.schedule import Schedule
@@ -79,23 +81,20 @@ class ProgressWatch:
         self, situation: Situation, idle_kw: float, left_h: float
     ) -> tuple[float, float]:
         """The lowest and highest mean power for the time left."""
-        battery, snapshot, hybrid = self._site.battery, situation.snapshot, self._site.hybrid
-        if battery is None or (reading := snapshot.battery) is None:
+        snapshot, hybrid = situation.snapshot, self._site.hybrid
+        reading = snapshot.battery
+        if reading is None or (battery := battery_of(self._site, reading.soc_pct)) is None:
             return 0.0, 0.0
-        kw_per_pct = battery.capacity_kwh / 100 / left_h
-        out_kw = max(reading.soc_pct - battery.reserve_pct, 0) * kw_per_pct * battery.efficiency
-        in_kw = max(100 - reading.soc_pct, 0) * kw_per_pct / battery.efficiency
+        low_kw, high_kw = battery.range_kw(battery.start_kwh, left_h)
         if "battery" in snapshot.uncontrollable:
-            stuck_kw = min(max(reading.power_kw, -out_kw), in_kw)
+            stuck_kw = clamp(reading.power_kw, low_kw, high_kw)
             return stuck_kw, stuck_kw
-        out_kw = min(out_kw, battery.discharge_kw or battery.power_kw)
-        in_kw = min(in_kw, battery.power_kw)
         if hybrid and hybrid.ac_kw:
-            out_kw = min(out_kw, max(hybrid.ac_kw - (snapshot.pv_kw.get(hybrid.name) or 0), 0))
+            low_kw = clamp((snapshot.pv_kw.get(hybrid.name) or 0) - hybrid.ac_kw, low_kw, 0.0)
         if (dimmed_kw := situation.limits.dimmed_kw) is not None:
             cars_kw = snapshot.known_cars_kw
-            in_kw = min(in_kw, max(dimmed_kw + max(cars_kw - idle_kw, 0) - cars_kw, 0))
-        return -out_kw, in_kw
+            high_kw = clamp(dimmed_kw + max(cars_kw - idle_kw, 0) - cars_kw, 0.0, high_kw)
+        return low_kw, high_kw
 
 
 class MissWatch:

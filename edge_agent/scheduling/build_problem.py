@@ -6,9 +6,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from edge_agent.battery import battery_of
 from edge_agent.forecast.forecast import Forecast
 from edge_agent.loads.car.load import as_planned_car
-from edge_agent.planning.problem import Battery, Problem
+from edge_agent.planning.problem import Problem
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
 from edge_agent.tariff.prices import Prices
@@ -63,7 +64,7 @@ def build_problem(
         buy_price=prices.buy,
         import_kw=np.minimum([each.import_kw for each in limits], fuses_kw),
         export_kw=np.array([each.export_kw for each in limits], dtype=np.float64),
-        battery=planned_battery(site, reading.soc_pct) if reading else None,
+        battery=battery_of(site, reading.soc_pct) if reading else None,
         cars=tuple(cars.values()),
         committed_grid_kw={slot: kw for slot, kw in committed.items() if 0 <= slot < count},
         sell_price=prices.sell,
@@ -72,24 +73,3 @@ def build_problem(
         always_shave_peaks=False,
     )
     return problem, tuple(cars)
-
-
-def planned_battery(site: Site, soc_pct: float) -> Battery | None:
-    battery, hybrid = site.battery, site.hybrid
-    if battery is None:
-        return None
-    kwh_per_pct = battery.capacity_kwh / 100
-    peak_kw = sum(inverter.peak_kw for inverter in site.inverters)
-    return Battery(
-        power_kw=battery.power_kw,
-        capacity_kwh=battery.capacity_kwh,
-        efficiency=battery.efficiency,
-        initial_kwh=soc_pct * kwh_per_pct,
-        grid_charging=battery.grid_charging,
-        grid_discharging=battery.grid_discharging,
-        discharge_kw=battery.discharge_kw,
-        reserve_kwh=battery.reserve_pct * kwh_per_pct,
-        wear_cost=battery.wear_cost,
-        inverter_kw=hybrid.ac_kw if hybrid else None,
-        hybrid_pv_share=hybrid.peak_kw / peak_kw if hybrid else 1.0,
-    )

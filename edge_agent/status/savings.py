@@ -3,12 +3,12 @@
 In the comparison cars charge when they really did, so moving their charging earns no credit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
-from edge_agent.site.equipment import BatterySettings
+from edge_agent.battery import Battery, battery_of
 from edge_agent.site.file import Site
 from edge_agent.storage.history import History
 from edge_agent.tariff.prices import Prices, compose_prices
@@ -60,16 +60,17 @@ def savings_between(site: Site, history: History, start: datetime, end: datetime
     prices = Prices(prices.buy[known], prices.sell[known])
     cost, net_kw = _bill(grid_kw, prices), grid_kw - battery_kw
     saved = 0.0
-    if battery := site.battery:
+    if battery := battery_of(site):
         stored_kwh = _stored_kwh(battery, with_run_in_kw[np.isfinite(with_run_in_kw)])
         first_kwh = stored_kwh[-1 - np.isfinite(with_run_in_kw[_RUN_IN // SLOT :]).sum()]
-        alone_kw, alone_kwh = _self_consumption(battery, net_kw, first_kwh)
+        hours = np.full(len(net_kw), SLOT_HOURS)
+        alone_kw, alone_kwh = replace(battery, initial_kwh=first_kwh).follow(-net_kw, hours)
         saved = _bill(np.maximum(net_kw + alone_kw, -site.grid.export_kw), prices) - cost
         more_discharged_kw = alone_kw.clip(max=0).sum() - battery_kw.clip(max=0).sum()
         saved -= battery.wear_cost * more_discharged_kw * SLOT_HOURS
         # Or an emptied battery would pass for a saving. What is left is either used or sold.
         worth = battery.efficiency * (prices.buy.mean() + prices.sell.mean()) / 2
-        saved += worth * (stored_kwh[-1] - alone_kwh)
+        saved += worth * (stored_kwh[-1] - alone_kwh[-1])
     unequipped = _bill((net_kw + pv_kw).clip(min=0), prices)
     return Savings(len(grid_kw) * SLOT_HOURS, cost, float(saved), unequipped - cost)
 
@@ -86,28 +87,12 @@ def _bill(grid_kw: Vector, prices: Prices) -> float:
     return float(grid_kw @ np.where(grid_kw > 0, prices.buy, prices.sell)) * SLOT_HOURS
 
 
-def _gain_kwh(battery: BatterySettings, power_kw: float) -> float:
-    return power_kw * SLOT_HOURS * (battery.efficiency if power_kw > 0 else 1 / battery.efficiency)
-
-
-def _stored_kwh(battery: BatterySettings, power_kw: Vector) -> list[float]:
-    """Above the reserve, at each slot's edge. It starts with the least that its first day needs."""
-    usable_kwh = battery.capacity_kwh * (1 - battery.reserve_pct / 100)
-    gains_kwh = [_gain_kwh(battery, each) for each in power_kw.tolist()]
-    stored_kwh = [min(-float(np.cumsum([0, *gains_kwh[:SLOTS_PER_DAY]]).min()), usable_kwh)]
+def _stored_kwh(battery: Battery, power_kw: Vector) -> list[float]:
+    """At each slot's edge. It starts with the least that its first day needs."""
+    gains_kwh = battery.gain_kwh(power_kw, SLOT_HOURS).tolist()
+    needed_kwh = battery.reserve_kwh - float(np.cumsum([0, *gains_kwh[:SLOTS_PER_DAY]]).min())
+    stored_kwh = [min(needed_kwh, battery.capacity_kwh)]
     for gain_kwh in gains_kwh:
-        stored_kwh.append(min(max(stored_kwh[-1] + gain_kwh, 0.0), usable_kwh))
+        kwh = max(stored_kwh[-1] + gain_kwh, battery.reserve_kwh)
+        stored_kwh.append(min(kwh, battery.capacity_kwh))
     return stored_kwh
-
-
-def _self_consumption(
-    battery: BatterySettings, net_kw: Vector, stored_kwh: float
-) -> tuple[Vector, float]:
-    """The battery's powers, and what it holds above the reserve at the end."""
-    usable_kwh = battery.capacity_kwh * (1 - battery.reserve_pct / 100)
-    power_kw = (-net_kw).clip(-(battery.discharge_kw or battery.power_kw), battery.power_kw)
-    for slot, wanted_kw in enumerate(power_kw.tolist()):
-        room_kw = (usable_kwh - stored_kwh) / battery.efficiency / SLOT_HOURS
-        power_kw[slot] = min(max(wanted_kw, -stored_kwh * battery.efficiency / SLOT_HOURS), room_kw)
-        stored_kwh += _gain_kwh(battery, power_kw[slot])
-    return power_kw, stored_kwh

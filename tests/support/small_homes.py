@@ -4,7 +4,9 @@ import random
 
 import numpy as np
 
-from edge_agent.planning.problem import Battery, Car, Problem
+from edge_agent.battery import Battery
+from edge_agent.planning.problem import Problem
+from tests.planning import checker
 from tests.support import checker
 
 

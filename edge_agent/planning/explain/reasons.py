@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_agent.battery import Battery
 from edge_agent.planning.prices import sell_price
-from edge_agent.planning.problem import Battery, Plan, Problem
+from edge_agent.planning.problem import Plan, Problem
 from edge_agent.planning.site_limits import site_limits
 from edge_agent.timeseries.series import Vector
 

@@ -156,7 +156,7 @@ def _battery_clause(problem: Problem, plan: Plan, slots: list[int], *, rising: b
     battery = problem.battery
     if battery is None or battery.capacity_kwh <= 0:
         return ""
-    limit_kw = battery.power_kw if rising or battery.discharge_kw is None else battery.discharge_kw
+    limit_kw = battery.power_kw if rising else battery.max_discharge_kw
     if (plan.battery_kw[slots] * (1 if rising else -1) > limit_kw - _NEAR).all():
         return f" and the battery is at its {_kw(limit_kw)} limit"
     stored_kwh = plan.stored_kwh[slots]

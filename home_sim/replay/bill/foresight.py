@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge_agent.battery import battery_of
 from edge_agent.operator.limits import standing_limits
 from edge_agent.planning.model import build_model
 from edge_agent.planning.planner import cheapest_plan
@@ -9,7 +10,6 @@ from edge_agent.planning.prices import stored_value
 from edge_agent.planning.problem import Car, Problem
 from edge_agent.planning.solver.highs import WarmLp
 from edge_agent.planning.solver.program import evaluate
-from edge_agent.scheduling.build_problem import planned_battery
 from flex_protocol.slots import SLOT, SLOT_HOURS
 from home_sim.replay.bill.case import START_SOC_PCT, Case, Run
 from home_sim.scenario import CarStay
@@ -27,7 +27,7 @@ def whole_problem(case: Case) -> Problem:
         sell_price=prices.sell,
         import_kw=np.full(case.slots, float(limits.import_kw)),
         export_kw=np.full(case.slots, float(limits.export_kw)),
-        battery=planned_battery(case.site, START_SOC_PCT),
+        battery=battery_of(case.site, START_SOC_PCT),
         cars=tuple(_car(case, stay) for stay in case.stays),
         curtailment=True,
     )

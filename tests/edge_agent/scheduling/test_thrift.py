@@ -10,7 +10,6 @@ from edge_agent.control.battery import planned_window, rated_window
 from edge_agent.loads.car.stays import Stay
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.problem import Car, Problem
-from edge_agent.scheduling.build_problem import planned_battery
 from edge_agent.scheduling.schedule import Schedule, goal_at
 from tests.support.sites import site
 
