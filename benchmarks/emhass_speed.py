@@ -21,6 +21,7 @@ from benchmarks.days import day_files
 from benchmarks.environments import disk_mib, install
 from benchmarks.targets import Figure, report
 from edge_agent.days.file import load_day
+from edge_agent.loads.car.demand import cars_of
 from edge_agent.planning.planner import cheapest_plan
 from edge_agent.planning.problem import Problem
 
@@ -34,7 +35,7 @@ _ROUNDING = 1e-4
 
 def with_exact_needs(problem: Problem) -> Problem:
     """EMHASS gives a load exactly its energy, so our cars may take no more either."""
-    cars = tuple(replace(car, room_kwh=car.required_kwh) for car in problem.cars)
+    cars = tuple(replace(car, room_kwh=car.required_kwh) for car in cars_of(problem))
     return replace(problem, cars=cars)
 
 
@@ -51,7 +52,7 @@ def bill(problem: Problem, battery_kw: ArrayLike, ev_kw: ArrayLike) -> float:
         "the battery's power": np.abs(power_kw) - battery.power_kw,
         "the battery's capacity": np.maximum(-stored_kwh, stored_kwh - battery.capacity_kwh),
     }
-    for number, (car, kw) in enumerate(zip(problem.cars, cars_kw, strict=True)):
+    for number, (car, kw) in enumerate(zip(cars_of(problem), cars_kw, strict=True)):
         allowed_kw = np.zeros(problem.slots)
         stay = slice(car.arrival_slot, car.departure_slot)
         allowed_kw[stay] = kw[stay].clip(car.min_kw, car.max_kw)

@@ -14,8 +14,9 @@ import numpy as np
 from benchmarks.days import day_files
 from edge_agent.days.file import load_day
 from edge_agent.flexibility.slot_bounds import flexibility_bounds
+from edge_agent.loads.car.demand import Car
 from edge_agent.planning.planner import make_plan
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.planning.problem import Problem
 
 _VECTORS = ("hours", "pv_kw", "load_kw", "buy_price", "import_kw", "export_kw")
 _SIZES = ((1, 1), (1, 2), (1, 4), (2, 1), (2, 2), (2, 4), (10, 1), (10, 2), (10, 4))

@@ -1,12 +1,13 @@
 """Keeps the import paths of earlier releases working, from a package's tables in `_moved.py`.
 
 `MODULES` maps an old module to today's. `NAMES` is by today's module, and maps a name that it no
-longer has to its place; `Class.member` maps to another attribute of the same object.
+longer has to its place; `Class.member` maps to another attribute of the same object,
+or to `module.function(attribute)`.
 """
 
 import sys
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -58,6 +59,7 @@ class _Alias(Loader):
 class _WithOldNames(SourceFileLoader):
     def __init__(self, name: str, path: str, package: str, moved: _Names) -> None:
         super().__init__(name, path)
+        self._package = package
         self._places = {old: f"{package}.{new}" for old, new in moved.items() if "." not in old}
         self._members = {old: new for old, new in moved.items() if "." in old}
 
@@ -70,7 +72,7 @@ class _WithOldNames(SourceFileLoader):
         module.__class__ = _forwarding_to(absent)
         for old, new in self._members.items():
             owner, _, member = old.rpartition(".")
-            alias = property(attrgetter(new), partial(_assign, new))
+            alias = property(partial(_read, self._package, new), partial(_assign, new))
             setattr(getattr(module, owner), member, alias)
 
 
@@ -102,6 +104,13 @@ def _forwarding_to(places: _Names) -> type[ModuleType]:
                 super().__delattr__(name)
 
     return Forwarding
+
+
+def _read(package: str, path: str, instance: object) -> object:
+    function, _, path = path.removesuffix(")").rpartition("(")
+    value = reduce(lambda owner, name: owner and getattr(owner, name), path.split("."), instance)
+    module, _, name = function.rpartition(".")
+    return getattr(import_module(f"{package}.{module}"), name)(value) if function else value
 
 
 def _assign(path: str, instance: object, value: object) -> None:

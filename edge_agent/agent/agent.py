@@ -12,10 +12,9 @@ from functools import partial
 from edge_agent.agent.clock_watch import ClockWatch
 from edge_agent.agent.control_cycle import ControlCycle, Orders
 from edge_agent.agent.planning_cycle import PlanningCycle
+from edge_agent.agent.view import AgentView, LoadView
 from edge_agent.agent.work_queue import WorkQueue
 from edge_agent.devices.readings import Commands, Plant
-from edge_agent.loads.car.stays import StayFile
-from edge_agent.loads.car.wishes import Wish, resolve
 from edge_agent.operator.orders import OrderStore
 from edge_agent.operator.record import LimitRecorder, append_span
 from edge_agent.pool.consent import Choice
@@ -25,7 +24,8 @@ from edge_agent.pool.offers import empty_offer
 from edge_agent.pool.progress import ProgressWatch
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
-from edge_agent.storage.history import PastStay
+from edge_agent.texts.text import Text
+from flex_protocol.fields import Message
 from flex_protocol.home import Bid, Probe
 from flex_protocol.slots import SLOT
 from flex_support.clock import Clock
@@ -55,15 +55,17 @@ class Agent:
         self._clock = clock
         self._outbox = outbox
         self._cycle = ControlCycle(site, plant, clock)
-        self._stay_file = StayFile(self._state_dir)
-        self._cycle.stays.stays = self._stay_file.load(clock.now())
+        self._plant = plant
+        self.loads = self._cycle.loads
+        self.wish_types = {load.kind: load.wish_type for load in self.loads if load.wish_type}
         self._limit_recorder = LimitRecorder()
         self.operator_orders = (
             OrderStore(self._state_dir, self._cycle.limits) if site.mqtt else None
         )
         self.planning = PlanningCycle(site, outbox)
+        self.history = self.planning.history
         self.clock_watch = clock_watch or ClockWatch(clock)
-        self.clock_watch.expect_after(self.planning.history.newest("grid_kw"))
+        self.clock_watch.expect_after(self.history.newest("grid_kw"))
         self.on_clock_step: Callable[[], object] = lambda: None
         self.situation: Situation | None = None
         self._work_queue = WorkQueue(self.planning, clock, self.clock_watch)
@@ -86,10 +88,10 @@ class Agent:
 
     @property
     def trouble(self) -> dict[str, str]:
-        hang = f"planning has hung for {self.busy_for_s:.0f} s; the agent will restart by itself"
+        hang = Text("agent.hung", seconds=self.busy_for_s)
         troubles = {
             "clock": self.clock_watch.trouble,
-            "history": self.planning.history.trouble,
+            "history": self.history.trouble,
             "commitments": self.planning.promises.trouble,
             "planning": hang if self._is_hung else self._work_queue.plan_failure,
         }
@@ -102,33 +104,56 @@ class Agent:
         orders = self.planning.orders if is_dated else Orders()
         if self._is_hung:
             orders = replace(orders, schedule=None)
-        stays = self._cycle.stays.stays
         self.situation, finished = self._cycle.run(orders, is_dated)
-        for name in stays.keys() - self.situation.stays.keys() if is_dated else ():
-            ended = PastStay(stays[name].arrived, self.situation.now, stays[name].charged_kwh)
-            self.defer(partial(self.planning.history.record_stays, name, [ended]))
+        now, limits = self.situation.now, self.situation.limits
         if finished is not None and is_dated:
             self.defer(partial(self.planning.close_slot, finished))
         self._work_queue.situation = self.situation if is_dated else None
         self._work_queue.has_seen_home = True
         self._tell_pool(self.situation, orders)
-        if span := self._limit_recorder.add(self.situation):
+        if span := self._limit_recorder.add(now, limits, self.situation.snapshot):
             self.defer(partial(append_span, self._state_dir, span))
-        period = self.situation.now.timestamp() // self.plan_every.total_seconds()
+        period = now.timestamp() // self.plan_every.total_seconds()
         outline = (period, self.situation.outline) if is_dated else None
         now_s = self._clock.monotonic()
         if outline != self._planned_outline and now_s >= self._plan_asked_at_s + _MIN_REPLAN_GAP_S:
             self._planned_outline, self._plan_asked_at_s = outline, now_s
             self.request_plan()
-            self.defer(self._save_stays)
+            self.defer(self._save_loads)
 
-    def wish(self, wish: Wish) -> None:
+    def view(self) -> AgentView:
+        """For any thread. It takes no lock that is held over a wait, so it outlasts a stall."""
+        situation, planning = self.situation, self.planning
+        readings = situation.snapshot.loads if situation else {}
+        loads, load_status = {}, dict[str, object]()
+        for load in self.loads:
+            load_status.update(load.status())
+            for name in (actuator.name for actuator in load.actuators):
+                power_kw = reading.power_kw if (reading := readings.get(name)) else None
+                loads[name] = LoadView(load.kind, load.group, power_kw, load.facts(name))
+        return AgentView(
+            now=self._clock.now(),
+            situation=situation,
+            commands=self.commands,
+            devices=self._plant.health(),
+            loads=loads,
+            load_status=load_status,
+            planned=planning.planned,
+            schedule=planning.orders.schedule,
+            offer_inputs=planning.member.inputs,
+            ledger=planning.promises.ledger,
+            opt_out=planning.consent.opt_out,
+            reserve_pct=planning.consent.reserve_pct,
+            trouble=self.trouble,
+        )
+
+    def wish(self, wish: Message) -> None:
         """For any thread. Raises InputError for a wish that does not fit this home."""
-        self._cycle.stays.wish(resolve(wish, self._site, self._clock.now()))
+        next(load for load in self.loads if type(wish) is load.wish_type).wish(wish)
 
     def choose(self, choice: Choice) -> None:
         """Opt out of the pool or in, or keep a reserve. For any thread; raises InputError."""
-        self.planning.choices.choose(choice)
+        self.planning.consent.choose(choice)
         self.request_plan()
 
     def request_plan(self) -> None:
@@ -151,7 +176,7 @@ class Agent:
     def prune(self) -> None:
         """For the thread that calls `work`."""
         if self.clock_watch.trouble is None:
-            self.planning.history.prune()
+            self.history.prune()
             if self.clock_watch.steady_for_s >= _STEADY_BEFORE_PRUNING_S:
                 self.planning.promises.prune(self._clock.now())
 
@@ -159,12 +184,13 @@ class Agent:
         attempt = self._work_queue.attempt
         if span := self._limit_recorder.close():
             attempt("the record of limits", partial(append_span, self._state_dir, span))
-        attempt("saving the cars' stays", self._save_stays)
+        attempt("saving the loads", self._save_loads)
         self.planning.close()
 
-    def _save_stays(self) -> None:
+    def _save_loads(self) -> None:
         if situation := self._work_queue.situation:
-            self._stay_file.save(situation.now, situation.stays)
+            for load in self.loads:
+                load.save(situation.now, self.history)
 
     def _watch_clock(self) -> None:
         if step_s := self.clock_watch.check():

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from edge_agent.texts.text import Text
 from flex_support.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ class ClockWatch:
 
     def expect_after(self, recorded: datetime | None) -> None:
         if recorded and self._clock.now() < recorded:
-            self._doubt = f"is behind the history, which reaches {recorded:%Y-%m-%d %H:%M} UTC"
+            self._doubt = Text("agent.clock_behind", until=recorded)
 
     def check(self) -> float:
         """Updates `trouble`. Returns the seconds by which wall time has stepped, or 0."""
@@ -72,17 +73,15 @@ class ClockWatch:
             self._steady_since_s = now_s
             believed_s = self._believed_offset_s
             is_expected = believed_s is None or abs(offset_s - believed_s) <= _HARMLESS_STEP_S
-            self._doubt = None if is_expected else f"stepped by {step_s:+.0f} s"
+            self._doubt = None if is_expected else Text("agent.clock_stepped", seconds=step_s)
         if self._doubt and (self.steady_for_s >= _PROBATION_S or self._is_synchronised()):
             self._doubt = None
-        self._conclude(self._doubt if self._earliest <= now < _LATEST else f"says {now:%Y-%m-%d}")
+        is_plausible = self._earliest <= now < _LATEST
+        self._conclude(self._doubt if is_plausible else Text("agent.clock_says", now=now))
         return step_s
 
     def _conclude(self, fault: str | None) -> None:
-        trouble = fault and (
-            f"the clock {fault}: limits hold, but nothing is planned, recorded or promised; "
-            "check the time server with `timedatectl`"
-        )
+        trouble = fault and Text("agent.clock", fault=fault)
         if trouble is None:
             self._believed_offset_s = self._offset_s
             if self.trouble:

@@ -8,7 +8,8 @@ from edge_agent.control.controller import Controller
 from edge_agent.control.meter_watch import MeterWatch
 from edge_agent.control.slot_meter import SlotMeans, SlotMeter
 from edge_agent.devices.readings import Commands, Plant, Snapshot
-from edge_agent.loads.car.stays import StayTracker
+from edge_agent.loads.kinds import KINDS
+from edge_agent.loads.load import LoadState
 from edge_agent.operator.limits import Limits, LimitTracker
 from edge_agent.pool.ledger import Ledger
 from edge_agent.scheduling.schedule import Schedule, goal_at
@@ -39,16 +40,18 @@ class ControlCycle:
         self._plant = plant
         self._clock = clock
         self._meter = SlotMeter(site)
-        self.stays = StayTracker(site)
-        self._controller = Controller(site)
+        self.loads = [kind(site, clock) for kind in KINDS]
+        actuators = [actuator for load in self.loads for actuator in load.actuators]
+        self._controller = Controller(site, actuators)
         self._meter_watch = MeterWatch(site.meter.delay_s)
         self.limits = LimitTracker(site)
         self.commands = Commands()
 
     def clock_stepped(self, seconds: float) -> None:
-        """Wall time has jumped, so the running slot and the stays' times mean something else."""
+        """Wall time has jumped, so the running slot and the loads' times mean something else."""
         self._meter = SlotMeter(self._site)
-        self.stays.shift(timedelta(seconds=seconds))
+        for load in self.loads:
+            load.clock_stepped(timedelta(seconds=seconds))
 
     def run(self, orders: Orders, is_dated: bool = True) -> tuple[Situation, SlotMeans | None]:
         snapshot = self._plant.snapshot()
@@ -57,16 +60,17 @@ class ControlCycle:
             snapshot = replace(snapshot, grid=None)
         limits = self.limits.update(now if is_dated else None, now_s, snapshot.limit_signal)
         finished = self._meter.add(now, now_s, snapshot, self._pv_is_cut(snapshot, limits))
-        self.stays.update(now, now_s, snapshot, self.commands.wallbox_current_a)
+        states: dict[str, LoadState] = {}
+        for load in self.loads:
+            states |= load.observe(now, now_s, snapshot, is_dated)
 
         target_kw = orders.targets_kw.get(slot_start(now))
         committed_kw = None if target_kw is None else self._meter.grid_kw_to_reach(target_kw, now)
-        stays, phases = self.stays.stays, self._controller.car_phases
-        goal = goal_at(now, self._site, orders.schedule, stays, phases, committed_kw)
+        goal = goal_at(now, orders.schedule, states, committed_kw)
         self.commands = self._controller.decide(now_s, snapshot, goal, limits)
         self._plant.apply(self.commands)
         situation = Situation(
-            now, snapshot, stays, limits, phases, committed_kw, self.limits.at, self._meter.metered
+            now, snapshot, states, limits, committed_kw, self.limits.at, self._meter.metered
         )
         return situation, finished
 
@@ -80,6 +84,4 @@ class ControlCycle:
     @property
     def _is_steering(self) -> bool:
         commands = self.commands
-        return bool(
-            commands.battery or commands.pv_limit_kw or any(commands.wallbox_current_a.values())
-        )
+        return bool(commands.battery or commands.pv_limit_kw or self._controller.is_offering)

@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from edge_agent.agent.control_cycle import Orders
+from edge_agent.agent.view import Planned
 from edge_agent.control.slot_meter import SlotMeans
 from edge_agent.forecast.forecaster import Forecaster
-from edge_agent.loads.car.past_stays import StayEnds
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.problem import Habit, Plan, Problem
 from edge_agent.pool.consent import Consent
-from edge_agent.pool.cushion import prepared
+from edge_agent.pool.cushion import prepared, with_loads_waiting
 from edge_agent.pool.forecast_risk import RESERVE_CONFIDENCE, ForecastRisk, margins_for
 from edge_agent.pool.ledger_store import LedgerStore
 from edge_agent.pool.link import Outbox
@@ -22,7 +22,6 @@ from edge_agent.pool.member import PoolMember
 from edge_agent.pool.offer_inputs import OfferInputs
 from edge_agent.pool.offers import empty_offer
 from edge_agent.pool.progress import MissWatch
-from edge_agent.pool.waiting import with_cars_waiting
 from edge_agent.scheduling.build_problem import build_problem, horizon_slots
 from edge_agent.scheduling.explanation import Explanation, explain
 from edge_agent.scheduling.schedule import Schedule
@@ -31,6 +30,7 @@ from edge_agent.site.file import Site
 from edge_agent.storage.history import open_history
 from edge_agent.tariff.prices import Prices, compose_prices, table_prices
 from edge_agent.tariff.spot import LOOK_BACK, SPOT, first_unknown, with_estimates
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Series
 from flex_protocol.home import Probe, Setpoint
 from flex_protocol.slots import SLOT
@@ -43,7 +43,7 @@ class OfferInterruptedError(Exception):
 
 
 class PlanningCycle:
-    """Used by one thread. Other threads may read its public attributes."""
+    """Used by one thread. Others see it through `Agent.view`."""
 
     def __init__(self, site: Site, outbox: Outbox | None) -> None:
         self._site = site
@@ -52,15 +52,16 @@ class PlanningCycle:
         self.forecaster = Forecaster(site, self.history)
         self.promises = LedgerStore(site.home.state_dir / "commitments.sqlite")
         self.member = PoolMember(self.promises)
-        self.choices = Consent(site)
+        self.consent = Consent(site)
         self._outlook = MissWatch()
         self._schedule: Schedule | None = None
         self._risk: ForecastRisk | None = None
-        self.planned_for: Situation | None = None
-        self.explanation: Explanation | None = None
-        self.price_note: str | None = None
-        """Which of the plan's prices are not the market's own."""
+        self.planned: Planned | None = None
         self._issue_orders()
+
+    @property
+    def planned_for(self) -> Situation | None:
+        return self.planned.situation if self.planned else None
 
     def close_slot(self, means: SlotMeans) -> None:
         self.member.close_slot(means.start, means.power_kw.get("grid_kw"))
@@ -78,34 +79,31 @@ class PlanningCycle:
         site, targets_kw = self._site, self.orders.targets_kw
         slots = horizon_slots(site, situation, targets_kw)
         forecast = self.forecaster.forecast(situation.now, slots)
-        prices = self._prices(forecast.start, slots)
-        problem, wallboxes = build_problem(site, situation, forecast, prices, targets_kw)
-        habit = self._schedule.habit(forecast.start, slots, wallboxes) if self._schedule else None
+        prices, price_note = self._prices(forecast.start, slots)
+        problem, names = build_problem(site, situation, forecast, prices, targets_kw, self.history)
+        habit = self._schedule.habit(forecast.start, slots, names) if self._schedule else None
         time_limit_s = min(time_limit_s, site.planning.time_limit_s)
         problem, plan = self._solve(problem, forecast.start, habit, time_limit_s)
-        prospects = (
-            StayEnds.of(situation.stays[name], self.history.read_stays(name), situation.now)
-            for name in wallboxes
-        )
-        self._risk = ForecastRisk.of(forecast, prospects) if site.pool else None
-        self._schedule = schedule = Schedule(forecast.start, problem, plan, wallboxes)
+        self._risk = ForecastRisk.of(forecast) if site.pool else None
+        self._schedule = schedule = Schedule(forecast.start, problem, plan, names)
         self._issue_orders()
-        self._tell(explain(schedule, site.home.timezone))
-        self.planned_for = situation
+        explanation = explain(schedule, site.home.timezone)
+        self._log_news(explanation)
+        self.planned = Planned(situation, forecast, explanation, price_note)
         if self._outbox:
             for progress in self._outlook.update(schedule, self.promises.ledger, situation.now):
                 self._outbox.send(progress)
-        is_willing = not site.control.read_only and not self.choices.opt_out
+        is_willing = not site.control.read_only and not self.consent.opt_out
         if site.pool and is_willing and situation.can_promise(site):
             confidence = site.pool.confidence
-            if self.choices.reserve_kwh:
+            if self.consent.reserve_kwh:
                 confidence = max(confidence, RESERVE_CONFIDENCE)
             inputs = OfferInputs(
                 schedule.for_sale(),
                 margins_for(confidence, forecast.error_cdf, slots),
                 forecast.error_cdf,
                 situation.metered.since_slot_start_kwh(situation.now),
-                self.choices.reserve_kwh,
+                self.consent.reserve_kwh,
                 risk=self._risk,
             )
             self.member.rest_on(inputs)
@@ -113,39 +111,36 @@ class PlanningCycle:
     def _solve(
         self, problem: Problem, start: datetime, habit: Habit | None, time_limit_s: float
     ) -> tuple[Problem, Plan]:
-        if waiting := with_cars_waiting(problem, start, self.promises.ledger.shares_kw()):
+        if waiting := with_loads_waiting(problem, start, self.promises.ledger.shares_kw()):
             time_limit_s /= 2
             plan = make_plan(waiting, habit=habit, time_limit_s=time_limit_s)
             if not plan.shortfalls and not plan.timed_out:
                 return waiting, plan
         return problem, make_plan(problem, habit=habit, time_limit_s=time_limit_s)
 
-    def _prices(self, start: datetime, slots: int) -> Prices:
+    def _prices(self, start: datetime, slots: int) -> tuple[Prices, Text | None]:
         tariff, zone = self._site.tariff, self._site.home.timezone
         if tariff.spot is None:
-            return table_prices(tariff, zone, start, slots)
+            return table_prices(tariff, zone, start, slots), None
         # An hour more, since an hourly tariff needs the whole of the last one.
         spot = self.history.read(SPOT, start - LOOK_BACK, start + slots * SLOT + timedelta(hours=1))
+        note = None
         if np.isnan(spot.values).all():
-            self.price_note = "no spot prices are known, so the plan uses the tariff's fixed prices"
+            note = Text("agent.no_prices")
         elif gap := first_unknown(spot, start, slots):
-            since = f"{gap.astimezone(zone):%a %H:%M}"
-            self.price_note = f"prices missing from {since} on are estimated from past days"
-        else:
-            self.price_note = None
-        return compose_prices(tariff, zone, start, slots, with_estimates(spot, zone))
+            note = Text("agent.prices_estimated", since=gap.astimezone(zone))
+        return compose_prices(tariff, zone, start, slots, with_estimates(spot, zone)), note
 
-    def _tell(self, explanation: Explanation) -> None:
-        """Logs what is news."""
-        told, self.explanation = self.explanation, explanation
-        if told is None or told.steps[0].reason != explanation.steps[0].reason:
+    def _log_news(self, explanation: Explanation) -> None:
+        told = self.planned.explanation if self.planned else None
+        if told is None or told.steps[0].reason.key != explanation.steps[0].reason.key:
             log.info("plan: %s", explanation.steps[0].reason)
         for warning in explanation.warnings:
             if told is None or warning not in told.warnings:
                 log.warning("plan: %s", warning)
 
     def forget_plan(self) -> None:
-        self._schedule = self.planned_for = self.explanation = None
+        self._schedule = self.planned = None
         self.member.rest_on(None)
         self._issue_orders()
 

@@ -13,6 +13,7 @@ from edge_agent.planning.problem import PlanningError
 from edge_agent.pool.inbox import Inbox
 from edge_agent.scheduling.situation import Situation
 from edge_agent.storage.store import StorageError
+from edge_agent.texts.text import Text
 from flex_protocol.home import Setpoint
 from flex_support.clock import Clock
 
@@ -126,6 +127,6 @@ class WorkQueue:
         if situation := self.situation:
             self.attempt("planning", partial(self._planning.plan, situation, time_limit_s))
             failed = self._planning.planned_for is not situation
-            self.plan_failure = "planning failed, so the plan is an old one" if failed else None
+            self.plan_failure = Text("agent.plan_failed") if failed else None
         else:
             self._planning.forget_plan()

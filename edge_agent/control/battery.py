@@ -49,10 +49,10 @@ def planned_window(battery: Battery, planned: PlannedFlows | None) -> BatteryWin
     low_kw, high_kw = -battery.max_discharge_kw, battery.power_kw
     if planned is None or planned.battery_spent:
         return BatteryWindow(low_kw, high_kw)
-    if planned.grid_kw > _BALANCED_KW:
+    if planned.hold > 0 or (not planned.hold and planned.grid_kw > _BALANCED_KW):
         may_import = battery.grid_charging or planned.rules_lifted
         low_kw = planned.battery_kw if may_import else min(planned.battery_kw, 0.0)
-    elif planned.grid_kw < -_BALANCED_KW:
+    elif planned.hold < 0 or planned.grid_kw < -_BALANCED_KW:
         may_export = battery.grid_discharging or planned.rules_lifted
         high_kw = planned.battery_kw if may_export else max(planned.battery_kw, 0.0)
     return BatteryWindow(low_kw, high_kw)

@@ -1,9 +1,11 @@
-"""One decision. Limits narrow in order: fuse and operator, the car, a commitment, the plan."""
+"""One decision. Limits narrow in order: fuse and operator, a load, a commitment, the plan."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from edge_agent.battery import battery_of
+from edge_agent.control.actuator import Actuator
 from edge_agent.control.battery import BatteryResponse, narrow, planned_window, rated_window, steady
 from edge_agent.control.curtailment import Curtailer
 from edge_agent.control.flows import FlowEstimator, Flows
@@ -11,7 +13,6 @@ from edge_agent.control.goal import Goal, clamp
 from edge_agent.control.grid_room import MARGIN_KW, GridRoom
 from edge_agent.control.sharing import offer_blind, offer_within, wanted_powers, with_sun
 from edge_agent.devices.readings import BatteryWindow, Commands, Snapshot
-from edge_agent.loads.car.charger import Charger
 from edge_agent.operator.limits import Limits
 from edge_agent.site.file import Site
 
@@ -19,50 +20,51 @@ from edge_agent.site.file import Site
 class Controller:
     """Holds no socket and reads no clock, so it runs the same live and in a simulation."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, actuators: Iterable[Actuator]) -> None:
         self._site = site
         self._estimator = FlowEstimator(site)
         self._battery = battery_of(site)
         self._response = BatteryResponse(self._battery) if self._battery else None
-        self._chargers = {box.name: Charger(box, site.grid) for box in site.wallboxes}
+        self._actuators = {actuator.name: actuator for actuator in actuators}
         self._curtailer = Curtailer(site)
         self._window: BatteryWindow | None = None
 
     @property
-    def car_phases(self) -> dict[str, int]:
-        return {name: charger.phases.usable for name, charger in self._chargers.items()}
+    def is_offering(self) -> bool:
+        return any(actuator.current_a for actuator in self._actuators.values())
 
     def decide(self, now_s: float, snapshot: Snapshot, goal: Goal, limits: Limits) -> Commands:
-        cars = {name: car for name, car in goal.cars.items() if name not in snapshot.uncontrollable}
-        goal = replace(goal, cars=cars)
-        for name, charger in self._chargers.items():
-            charger.observe(now_s, snapshot.wallboxes.get(name))
-            if name not in cars:
-                charger.unplug()
+        deaf = snapshot.uncontrollable
+        loads = {name: claim for name, claim in goal.loads.items() if name not in deaf}
+        goal = replace(goal, loads=loads)
+        for name, actuator in self._actuators.items():
+            actuator.observe(now_s, snapshot)
+            if name not in loads:
+                actuator.withdraw()
         if snapshot.grid is None:
             return self._without_meter(now_s, goal, limits)
 
-        flows = self._estimator.update(now_s, snapshot, snapshot.grid, self._chargers.values())
+        flows = self._estimator.update(now_s, snapshot, snapshot.grid, self._actuators.values())
         room = GridRoom(self._site, limits, flows, self._window.min_kw if self._window else 0)
-        drawn = {charger: charger.yielding_a for charger in self._chargers.values()}
+        drawn = {actuator: actuator.yielding_a for actuator in self._actuators.values()}
         lowest_kw = room.lowest_grid_kw(drawn)
         available = self._battery_available(now_s, snapshot)
         target_kw = goal.committed_grid_kw
         if target_kw is not None:
             target_kw = max(target_kw, lowest_kw + MARGIN_KW)
         else:
-            cars = with_sun(now_s, goal.cars, self._chargers, -flows.net_kw, available.max_kw)
-            goal = replace(goal, cars=cars)
+            loads = with_sun(now_s, goal.loads, self._actuators, -flows.net_kw, available.max_kw)
+            goal = replace(goal, loads=loads)
 
         wanted_kw = self._wanted_kw(
             goal,
             (lowest_kw if target_kw is None else target_kw) - flows.net_kw - available.max_kw,
             (math.inf if target_kw is None else target_kw) - flows.net_kw - available.min_kw,
         )
-        idle = {each: each.possible_a for each in self._chargers.values() if each not in wanted_kw}
+        idle = {each: each.possible_a for each in self._actuators.values() if each not in wanted_kw}
         offer_within(now_s, wanted_kw, idle, room)
 
-        # The battery makes way for what the cars want, and helps out against what they draw.
+        # The battery makes way for what the loads want, and helps out against what they draw.
         claims = {
             each: max(kw / each.kw_per_amp, each.possible_a) for each, kw in wanted_kw.items()
         }
@@ -70,7 +72,7 @@ class Controller:
             room.battery_ceiling_kw(drawn),
             max(room.battery_ceiling_kw({**idle, **claims}), 0.0),
         )
-        floor_kw = lowest_kw - flows.net_kw - flows.cars_kw
+        floor_kw = lowest_kw - flows.net_kw - flows.controlled_kw
         safe = BatteryWindow(min(floor_kw, max(ceiling_kw, 0.0)), max(ceiling_kw, min(floor_kw, 0)))
         self._window = self._battery_window(now_s, snapshot, goal, flows, target_kw, safe)
         if target_kw is None and goal.planned:
@@ -84,15 +86,15 @@ class Controller:
         """Nothing regulates on an unknown grid value."""
         self._estimator.forget()
         self._window = None
-        goal = replace(goal, cars=with_sun(now_s, goal.cars, self._chargers, -math.inf, 0.0))
+        goal = replace(goal, loads=with_sun(now_s, goal.loads, self._actuators, -math.inf, 0.0))
         offer_blind(now_s, self._wanted_kw(goal, 0.0, math.inf), limits.dimmed_kw)
         return self._commands(self._curtailer.blind_caps(limits.export_kw), limits)
 
-    def _wanted_kw(self, goal: Goal, low_kw: float, high_kw: float) -> dict[Charger, float]:
-        """Urgent cars first."""
-        wanted = wanted_powers(goal.cars, self._chargers, low_kw, high_kw)
-        names = sorted(wanted, key=lambda name: not goal.cars[name].urgent)
-        return {self._chargers[name]: wanted[name] for name in names}
+    def _wanted_kw(self, goal: Goal, low_kw: float, high_kw: float) -> dict[Actuator, float]:
+        """Urgent loads first."""
+        wanted = wanted_powers(goal.loads, self._actuators, low_kw, high_kw)
+        names = sorted(wanted, key=lambda name: not goal.loads[name].urgent)
+        return {self._actuators[name]: wanted[name] for name in names}
 
     def _battery_available(self, now_s: float, snapshot: Snapshot) -> BatteryWindow:
         if self._response is None or snapshot.battery is None:
@@ -121,7 +123,7 @@ class Controller:
         if (battery := self._battery) is None or snapshot.battery is None:
             return None
         rated = rated_window(battery)
-        balancing_kw = -flows.net_kw - flows.cars_kw
+        balancing_kw = -flows.net_kw - flows.controlled_kw
         if target_kw is not None:
             window = narrow(BatteryWindow(target_kw + balancing_kw, target_kw + balancing_kw), safe)
         else:
@@ -155,15 +157,12 @@ class Controller:
         battery_kw, grid_kw = flows.battery_kw, lowest_kw
         if target_kw is not None and available.max_kw - target_kw < battery_kw - grid_kw:
             battery_kw, grid_kw = available.max_kw, target_kw
-        allowed_kw = flows.load_kw + flows.cars_kw + battery_kw - grid_kw
+        allowed_kw = flows.load_kw + flows.controlled_kw + battery_kw - grid_kw
         return self._curtailer.caps(now_s, snapshot.pv_kw, allowed_kw, battery_kw)
 
     def _commands(self, pv_limit_kw: dict[str, float], limits: Limits) -> Commands:
-        chargers = self._chargers.items()
-        return Commands(
-            self._window,
-            {name: charger.current_a for name, charger in chargers},
-            pv_limit_kw,
-            {name: each.phases.selected for name, each in chargers if each.wallbox.phase_switching},
-            limits.export_kw if limits.export_kw < self._site.grid.export_kw else None,
-        )
+        export_kw = limits.export_kw if limits.export_kw < self._site.grid.export_kw else None
+        commands = Commands(self._window, pv_limit_kw=pv_limit_kw, export_limit_kw=export_kw)
+        for actuator in self._actuators.values():
+            commands = actuator.command(commands)
+        return commands

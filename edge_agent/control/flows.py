@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from edge_agent.control.actuator import Actuator
 from edge_agent.control.load_estimate import LoadEstimate
 from edge_agent.devices.readings import GridReading, Snapshot
-from edge_agent.loads.car.charger import Charger
 from edge_agent.site.equipment import Grid
 from edge_agent.site.file import Site
 
@@ -15,13 +15,13 @@ class Flows:
     load_kw: float
     pv_kw: float
     battery_kw: float
-    cars_kw: float
+    controlled_kw: float
     net_a: tuple[float, ...]
-    """What each phase would carry without cars and battery."""
+    """What each phase would carry without controlled loads and battery."""
 
     @property
     def net_kw(self) -> float:
-        """What the grid would carry without cars and battery."""
+        """What the grid would carry without controlled loads and battery."""
         return self.load_kw - self.pv_kw
 
 
@@ -44,12 +44,12 @@ class FlowEstimator:
         self._phases = [LoadEstimate(site.meter.delay_s) for _ in range(site.grid.phases)]
 
     def update(
-        self, now_s: float, snapshot: Snapshot, meter: GridReading, chargers: Iterable[Charger]
+        self, now_s: float, snapshot: Snapshot, meter: GridReading, actuators: Iterable[Actuator]
     ) -> Flows:
-        site, chargers = self._site, list(chargers)
+        site, actuators = self._site, list(actuators)
         battery_kw = snapshot.battery.power_kw if snapshot.battery else 0.0
-        cars_kw = sum(charger.yielding_a * charger.kw_per_amp for charger in chargers)
-        devices_kw = battery_kw + cars_kw - snapshot.known_pv_kw
+        controlled_kw = sum(actuator.yielding_a * actuator.kw_per_amp for actuator in actuators)
+        devices_kw = battery_kw + controlled_kw - snapshot.known_pv_kw
         load_kw = self._total.update(now_s, devices_kw, meter.power_kw, meter.read_at_s)
 
         battery_spread = battery_amps_per_kw(site)
@@ -61,8 +61,8 @@ class FlowEstimator:
                 for each in site.inverters
             )
             if meter.phase_current_a and len(meter.phase_current_a) >= site.grid.phases:
-                cars_a = sum(each.yielding_a for each in chargers if phase in each.grid_phases)
-                devices_a = battery_kw * battery_spread[phase] + cars_a - pv_a
+                loads_a = sum(each.yielding_a for each in actuators if phase in each.grid_phases)
+                devices_a = battery_kw * battery_spread[phase] + loads_a - pv_a
                 metered_a = meter.phase_current_a[phase]
                 load_a = observer.update(now_s, devices_a, metered_a, meter.read_at_s)
             else:
@@ -70,7 +70,7 @@ class FlowEstimator:
                 observer.forget()
                 load_a = max(load_kw, 0.0) * 1000 / site.grid.voltage_v
             net_a.append(load_a - pv_a)
-        return Flows(load_kw, snapshot.known_pv_kw, battery_kw, cars_kw, tuple(net_a))
+        return Flows(load_kw, snapshot.known_pv_kw, battery_kw, controlled_kw, tuple(net_a))
 
     def forget(self) -> None:
         for observer in (self._total, *self._phases):

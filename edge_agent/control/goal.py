@@ -15,13 +15,17 @@ class PlannedFlows:
     """Below this, prices say to cut PV."""
     battery_spent: bool = False
     """The plan uses the grid only because it expects the battery to be empty, or full."""
+    hold: int = 0
+    """Ahead of a promise: 1 makes the battery's power a floor, and -1 a ceiling."""
 
 
 @dataclass(frozen=True)
-class CarGoal:
+class Claim:
+    """What one load asks of this control cycle."""
+
     planned_kw: float
     urgent: bool = False
-    """Only full power from now on gives the car its energy by departure."""
+    """Only full power from now on gives the load its energy in time."""
     sun: Literal["only", "spare"] | None = None
     """Also take the PV surplus: all of it, or what would otherwise be fed in."""
 
@@ -30,8 +34,8 @@ class CarGoal:
 class Goal:
     planned: PlannedFlows | None = None
     """None without a current plan; the battery is then left to its inverter."""
-    cars: Mapping[str, CarGoal] = field(default_factory=dict)
-    """By wallbox, for the cars that are plugged in."""
+    loads: Mapping[str, Claim] = field(default_factory=dict)
+    """By device. A load without a claim gets nothing."""
     committed_grid_kw: float | None = None
     """The grid power that, held from now on, ends the slot on its committed energy."""
 

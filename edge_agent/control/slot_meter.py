@@ -110,6 +110,8 @@ class SlotMeter:
             "battery_kw": snapshot.battery.power_kw if snapshot.battery else battery_kw,
             "ev_kw": _total(box.power_kw if box else None for box in snapshot.wallboxes.values()),
         }
+        if others := snapshot.other_loads.values():
+            powers["other_kw"] = _total(load.power_kw if load else None for load in others)
         known = {key: power_kw for key, power_kw in powers.items() if power_kw is not None}
         if len(known) == len(powers):
             known["load_kw"] = known["grid_kw"] - snapshot.devices_kw

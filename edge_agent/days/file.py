@@ -19,7 +19,8 @@ from pydantic import (
 )
 
 from edge_agent.battery import Battery
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.loads.car.demand import Car
+from edge_agent.planning.problem import Problem
 from edge_agent.timeseries.series import Vector
 from flex_support.documents import Section, load_json
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from edge_agent.days.file import Day
 from edge_agent.flexibility.slot_bounds import Bounds
+from edge_agent.loads.car.demand import cars_of
 from edge_agent.planning.explain.reasons import stretches
 from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.problem import Plan, Problem
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Vector
 
 _MAX_TABLE_ROWS = 24
@@ -59,7 +61,7 @@ def _totals(day: Day, plan: Plan) -> Iterator[str]:
             f"  Battery  from {battery.initial_kwh:.1f} to {plan.stored_kwh[-1]:.1f} "
             f"of {battery.capacity_kwh:.1f} kWh"
         )
-    for number, (car, power_kw) in enumerate(zip(problem.cars, plan.ev_kw, strict=True), 1):
+    for number, (car, power_kw) in enumerate(zip(cars_of(problem), plan.ev_kw, strict=True), 1):
         yield (
             f"  Car {number:<4} gets {power_kw @ hours * car.efficiency:.1f} kWh "
             f"by {day.clock(car.departure_slot)}, needs {car.required_kwh:.1f} kWh"
@@ -81,7 +83,7 @@ def _reasons(day: Day, plan: Plan) -> Iterator[str]:
 def _warnings(day: Day, plan: Plan) -> Iterator[str]:
     yield from describe_shortfalls(day.problem, plan, day.clock)
     if plan.timed_out:
-        yield "The time limit ended the search; this is the best plan found until then."
+        yield Text("shortfall.timed_out")
     elif not plan.cost_proven:
         yield "The search ended before it proved that no plan is better."
 

@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
+from edge_agent.battery import Battery, battery_of
 from edge_agent.devices.readings import BatteryWindow, Commands
-from edge_agent.site.equipment import BatterySettings, Wallbox
+from edge_agent.site.equipment import Wallbox
 from edge_agent.site.file import Site
 
 _ROUNDING_A = 1e-6
@@ -22,7 +23,7 @@ def within_limits(commands: Commands, site: Site) -> Commands:
     caps_kw = {each.name: _cap_kw(commands.pv_limit_kw.get(each.name)) for each in site.inverters}
     return replace(
         commands,
-        battery=_window(commands.battery, site.battery),
+        battery=_window(commands.battery, battery_of(site)),
         wallbox_current_a=currents_a,
         wallbox_phases={name: phases[name] for name in switching if phases.get(name) in (1, 3)},
         pv_limit_kw={name: cap_kw for name, cap_kw in caps_kw.items() if cap_kw is not None},
@@ -30,13 +31,12 @@ def within_limits(commands: Commands, site: Site) -> Commands:
     )
 
 
-def _window(window: BatteryWindow | None, battery: BatterySettings | None) -> BatteryWindow | None:
+def _window(window: BatteryWindow | None, battery: Battery | None) -> BatteryWindow | None:
     if not window or not battery or math.isnan(window.min_kw) or math.isnan(window.max_kw):
         return None
-    discharge_kw = battery.discharge_kw or battery.power_kw
     # Of crossed edges the upper one wins, since it is the one that guards the main fuse.
-    max_kw = min(max(window.max_kw, -discharge_kw), battery.power_kw)
-    min_kw = min(max(window.min_kw, -discharge_kw), max_kw)
+    max_kw = min(max(window.max_kw, -battery.max_discharge_kw), battery.power_kw)
+    min_kw = min(max(window.min_kw, -battery.max_discharge_kw), max_kw)
     wanted_kw = window.setpoint_kw
     if wanted_kw is None or math.isnan(wanted_kw):
         wanted_kw = 0.0

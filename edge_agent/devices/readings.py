@@ -61,6 +61,13 @@ class WallboxReading:
 
 
 @dataclass(frozen=True)
+class LoadReading:
+    power_kw: float
+    values: Mapping[str, float] = field(default_factory=dict)
+    """What else its kind measures, such as a temperature."""
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """The home at one moment, by device name. A stale or failed reading is None."""
 
@@ -76,20 +83,26 @@ class Snapshot:
 
     Also every inverter that cannot follow a PV limit, even if its export limiter works.
     """
+    other_loads: Mapping[str, LoadReading | None] = field(default_factory=dict)
+
+    @property
+    def loads(self) -> dict[str, WallboxReading | LoadReading | None]:
+        return {**self.wallboxes, **self.other_loads}
 
     @property
     def known_pv_kw(self) -> float:
         return sum(power_kw for power_kw in self.pv_kw.values() if power_kw is not None)
 
     @property
-    def known_cars_kw(self) -> float:
-        return sum(wallbox.power_kw for wallbox in self.wallboxes.values() if wallbox)
+    def controlled_kw(self) -> float:
+        """The total of all controlled loads that answer."""
+        return sum(load.power_kw for load in self.loads.values() if load)
 
     @property
     def devices_kw(self) -> float:
         """The part of the grid power that the answering devices account for."""
         battery_kw = self.battery.power_kw if self.battery else 0.0
-        return battery_kw + self.known_cars_kw - self.known_pv_kw
+        return battery_kw + self.controlled_kw - self.known_pv_kw
 
 
 @dataclass(frozen=True)
@@ -120,6 +133,8 @@ class Commands:
     """1 or 3, only for wallboxes with `phase_switching`."""
     export_limit_kw: float | None = None
     """The operator's cap at the grid connection, for an inverter's own export limiter."""
+    other_loads: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The values that each device's profile takes, such as `command.power_w`."""
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ _TOLERANCE = 1e-6
 
 
 def reachable_grid_kw(
-    problem: Problem, cars_least_kw: Vector, cars_most_kw: Vector, solar_kw: Vector
+    problem: Problem, loads_least_kw: Vector, loads_most_kw: Vector, solar_kw: Vector
 ) -> tuple[Vector, Vector]:
     """The lowest and highest grid power of each slot, its own commitment aside; NaN if none.
 
-    Row t gives the range of the cars' total power while slot t is moved; `solar_kw` is the part
+    Row t gives the range of the loads' total power while slot t is moved; `solar_kw` is the part
     that must come from the sun. The answer is exact if least and most are one valid schedule, and
     an outer limit if they enclose every schedule.
     """
@@ -29,7 +29,7 @@ def reachable_grid_kw(
         solar_kw > 0, (limits.spare_kw - solar_kw).clip(0, limits.cut_kw), limits.cut_kw
     )
     least_kw, most_kw, possible = _battery_range_kw(
-        problem, limits, cars_least_kw, cars_most_kw, cut_kw
+        problem, limits, loads_least_kw, loads_most_kw, cut_kw
     )
     excess_kw, no_floor_kwh = limits.excess_kw, np.zeros(problem.slots)
     least_kwh = battery.gain_kwh(least_kw + excess_kw * (least_kw > _TOLERANCE), hours)
@@ -49,27 +49,27 @@ def reachable_grid_kw(
     possible &= low_kwh <= high_kwh + _TOLERANCE
     possible &= (high_kwh >= -_TOLERANCE) | (after[1] >= battery.reserve_kwh - _TOLERANCE)
     own_cut_kw = cut_kw.diagonal() * (high_kw >= -_TOLERANCE)
-    high_kw = np.minimum(high_kw + own_cut_kw, limits.absorb_kw) + cars_most_kw.diagonal()
+    high_kw = np.minimum(high_kw + own_cut_kw, limits.absorb_kw) + loads_most_kw.diagonal()
     high_kw = np.minimum(high_kw, limits.devices_kw + own_cut_kw * (limits.spare_kw <= 0))
     high_kw = np.minimum(high_kw - limits.surplus_kw, problem.import_kw)
-    low_kw = np.maximum(low_kw + cars_least_kw.diagonal() - limits.surplus_kw, -problem.export_kw)
+    low_kw = np.maximum(low_kw + loads_least_kw.diagonal() - limits.surplus_kw, -problem.export_kw)
     return np.where(possible, low_kw, np.nan), np.where(possible, high_kw, np.nan)
 
 
 def _battery_range_kw(
     problem: Problem,
     limits: SiteLimits,
-    cars_least_kw: Vector,
-    cars_most_kw: Vector,
+    loads_least_kw: Vector,
+    loads_most_kw: Vector,
     cut_kw: Vector,
 ) -> tuple[Vector, Vector, Mask]:
     """What the limits of each slot leave on the battery's AC side, and in which rows they do."""
     lower_kw, upper_kw = (np.tile(kw, (problem.slots, 1)) for kw in grid_range_kw(problem))
     np.fill_diagonal(lower_kw, -problem.export_kw)
     np.fill_diagonal(upper_kw, problem.import_kw)
-    to_absorb_kw = lower_kw + limits.surplus_kw - cars_most_kw
+    to_absorb_kw = lower_kw + limits.surplus_kw - loads_most_kw
     least_kw = np.maximum(to_absorb_kw - to_absorb_kw.clip(0, cut_kw), -limits.discharge_kw)
-    room_kw = np.minimum(upper_kw + limits.surplus_kw, limits.devices_kw) - cars_least_kw
+    room_kw = np.minimum(upper_kw + limits.surplus_kw, limits.devices_kw) - loads_least_kw
     most_kw = np.minimum(room_kw, limits.charge_kw)
     fits = (least_kw <= most_kw + _TOLERANCE) & (to_absorb_kw <= limits.absorb_kw + _TOLERANCE)
     return least_kw, most_kw, fits.all(axis=1)

@@ -1,7 +1,7 @@
 """What flexibility costs the home: the paper's (31), estimated on the linear relaxation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,7 +40,8 @@ def flexibility_costs(
     Before and after come from the same LP, with (20) and (21) lifted, so what the relaxation
     gains in the rest of the day cancels out.
     """
-    model = build_model(_without_minimum_powers(as_achieved(problem, plan)), "lifted")
+    eased = as_achieved(problem, plan)
+    model = build_model(eased.with_demands(each.relaxed() for each in eased.demands), "lifted")
     lp = WarmLp(model.program, PLAN_TOLERANCE)
     lp.load(model.cost)
     kinks = (problem.buy_price - sell_price(problem)).clip(min=0) * problem.hours
@@ -56,12 +57,6 @@ def flexibility_costs(
         lp.set_bounds(column, model.program.lower[column], model.program.upper[column])
     positive, negative = costs.clip(min=0)
     return Costs(positive, negative)
-
-
-def _without_minimum_powers(problem: Problem) -> Problem:
-    """The relaxation ignores them anyway, and is smaller without."""
-    cars = (replace(c, min_kw=0.0, max_kw=c.top_kw, one_phase_kw=None) for c in problem.cars)
-    return replace(problem, cars=tuple(cars))
 
 
 def _least_costs(lp: WarmLp, column: int, grid_kw: Vector, kink: float) -> Vector:

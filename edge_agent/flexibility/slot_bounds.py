@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge_agent.flexibility.battery_range import reachable_grid_kw
-from edge_agent.loads.car.moves import moved_schedules_kw, power_range_kw
+from edge_agent.flexibility.load_moves import moved_schedules_kw
+from edge_agent.planning.load_columns import ceiling_kw
 from edge_agent.planning.model import build_model
 from edge_agent.planning.problem import Plan, Problem
 from edge_agent.planning.shortfalls import as_achieved
+from edge_agent.planning.site_limits import site_limits
 from edge_agent.planning.solver.highs import PLAN_TOLERANCE, Effort, WarmLp
 from edge_agent.planning.solver.search import Search
 from edge_agent.timeseries.series import Vector
@@ -67,20 +69,21 @@ def flexibility_bounds(
 
 def _enclose(problem: Problem, plan: Plan) -> tuple[Vector, Vector]:
     """What is surely reachable and what surely is not exceeded; rows: positive, negative."""
-    ranges = [power_range_kw(problem, car) for car in problem.cars]
+    limits = site_limits(problem)
+    ranges = [each.range_kw(problem.hours, ceiling_kw(each, limits)) for each in problem.demands]
     least_kw, most_kw = [low for low, _ in ranges], [high for _, high in ranges]
 
     def in_every_row(powers_kw: list[Vector]) -> Vector:
         return np.zeros((problem.slots, problem.slots)) + sum(powers_kw)
 
-    def flexibility_kw(cars_least_kw: Vector, cars_most_kw: Vector, solar_kw: Vector) -> Vector:
-        low_kw, high_kw = reachable_grid_kw(problem, cars_least_kw, cars_most_kw, solar_kw)
+    def flexibility_kw(loads_least_kw: Vector, loads_most_kw: Vector, solar_kw: Vector) -> Vector:
+        low_kw, high_kw = reachable_grid_kw(problem, loads_least_kw, loads_most_kw, solar_kw)
         return np.stack([plan.grid_kw - low_kw, high_kw - plan.grid_kw])
 
     reached_kw = np.zeros((2, problem.slots))
-    for targets_kw in (list(plan.ev_kw), least_kw, most_kw):
-        cars_kw, solar_kw = moved_schedules_kw(problem, plan, targets_kw)
-        reached_kw = np.fmax(reached_kw, flexibility_kw(cars_kw, cars_kw, solar_kw))
+    for targets_kw in (list(plan.demands_kw), least_kw, most_kw):
+        loads_kw, solar_kw = moved_schedules_kw(problem, plan, targets_kw)
+        reached_kw = np.fmax(reached_kw, flexibility_kw(loads_kw, loads_kw, solar_kw))
     return reached_kw, flexibility_kw(
         in_every_row(least_kw), in_every_row(most_kw), in_every_row([])
     )

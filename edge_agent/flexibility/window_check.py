@@ -1,4 +1,4 @@
-"""A run of shares in the home's model: what they cost, and which earn most at given prices."""
+"""A run of shares in the home's model: how much it can hold, and what that costs."""
 
 import time
 from dataclasses import dataclass, replace
@@ -86,7 +86,7 @@ class Valuation:
 
 
 class WindowLp:
-    """The relaxation, kept warm. It knows no gaps below a car's minimum power."""
+    """The relaxation, kept warm. It knows no gaps below a load's minimum power."""
 
     def __init__(self, window: Window) -> None:
         self._model, self._sizes = window.model(priced=True)

@@ -1,6 +1,6 @@
 """The largest constant power for every window of a length, from reachable battery energy.
 
-Each answer comes from a whole schedule, so the home can hold it. The cars follow one of a few
+Each answer comes from a whole schedule, so the home can hold it. The loads follow one of a few
 patterns, and the battery does the rest. Arrays have a row for each window.
 """
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from edge_agent.battery import NO_BATTERY
 from edge_agent.flexibility.battery_range import stored_range_kwh
+from edge_agent.flexibility.load_moves import window_patterns_kw
 from edge_agent.flexibility.window_check import Reserve
-from edge_agent.loads.car.moves import car_patterns_kw
 from edge_agent.planning.grid import grid_range_kw
 from edge_agent.planning.problem import Plan, Problem
 from edge_agent.planning.shortfalls import as_achieved
@@ -41,9 +41,9 @@ def sustained_kw(
     inside = (slots >= first[:, None]) & (slots < (first + length)[:, None])
     floor_kwh = np.zeros(problem.slots) if reserve is None else reserve.floor_kwh
     before_kw = plan.grid_kw - sign * margin_kw
-    for rows, cars_kw in car_patterns_kw(problem, plan, inside, sign):
+    for rows, loads_kw in window_patterns_kw(problem, plan, inside, sign):
         if len(rows):
-            windows = _Windows(problem, first[rows], length[rows], cars_kw, floor_kwh)
+            windows = _Windows(problem, first[rows], length[rows], loads_kw, floor_kwh)
             if reserve and sign > 0:
                 windows.enter_with_at_most(np.append(np.inf, reserve.planned_kwh)[first[rows]])
             best_kw[rows] = np.maximum(best_kw[rows], windows.largest_kw(before_kw, sign))
@@ -51,16 +51,16 @@ def sustained_kw(
 
 
 class _Windows:
-    """The battery's room in each window, for given powers of the cars."""
+    """The battery's room in each window, for given powers of the loads."""
 
     def __init__(
-        self, problem: Problem, first: Indices, length: Indices, cars_kw: Vector, floor_kwh: Vector
+        self, problem: Problem, first: Indices, length: Indices, loads_kw: Vector, floor_kwh: Vector
     ) -> None:
         self._battery = battery = problem.battery or NO_BATTERY
         limits, rows = site_limits(problem), np.arange(len(first))
         # From here on, slots run down the first axis, which makes the sweeps quick.
-        idle_kw = np.ascontiguousarray((cars_kw - limits.surplus_kw).T)
-        charge_kw = np.minimum(limits.charge_kw, limits.devices_kw - cars_kw).T
+        idle_kw = np.ascontiguousarray((loads_kw - limits.surplus_kw).T)
+        charge_kw = np.minimum(limits.charge_kw, limits.devices_kw - loads_kw).T
         discharge_kw = limits.discharge_kw[:, None]
         lower_kw, upper_kw = (kw[:, None] for kw in grid_range_kw(problem))
         least_kw = np.maximum(lower_kw - idle_kw, -discharge_kw)

@@ -3,19 +3,18 @@
 import json
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 
 from edge_agent.agent.agent import Agent
-from edge_agent.devices.readings import Plant
 from edge_agent.home_assistant import state
-from edge_agent.home_assistant.controls import CarControls
-from edge_agent.home_assistant.discovery import discovery_message
+from edge_agent.home_assistant.discovery import control_topic, discovery_message
 from edge_agent.home_assistant.energy import EnergyCounters
 from edge_agent.home_assistant.home_broker import Handler, HomeBrokerLink, topic_root
-from edge_agent.loads.car import wishes
+from edge_agent.loads.load import Load
 from edge_agent.site.file import Site
 from edge_agent.site.mqtt import HomeBroker
-from flex_protocol.codec import decode
+from edge_agent.texts.text import best_language
 from flex_support.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -34,26 +33,20 @@ class Bridge:
         site: Site,
         broker: HomeBroker,
         agent: Agent,
-        plant: Plant,
         clock: Clock,
         handlers: Mapping[str, Handler],
         commands: Mapping[str, Handler],
     ) -> None:
         self._site = site
         self._agent = agent
-        self._plant = plant
+        self._language = best_language(broker.language)
         self._clock = clock
-        self._discovery = discovery_message(site, broker.discovery_prefix)
+        self._discovery = discovery_message(site, broker, agent.view().loads)
         self._counters = EnergyCounters(site.home.state_dir)
-        self._controls = controls = CarControls(site, agent, clock)
         self._wake = threading.Event()
         self._is_closed = False
         self._thread = threading.Thread(target=self._run, name="home-assistant", daemon=True)
-        commands = {
-            **commands,
-            **controls.commands,
-            wishes.TOPIC: lambda payload: controls.wish(decode(payload, wishes.Wish)),
-        }
+        commands = {**commands, **setting_commands(agent.loads)}
         self._link = HomeBrokerLink(
             broker,
             site.home.id,
@@ -77,7 +70,6 @@ class Bridge:
     def after_cycle(self) -> None:
         if situation := self._agent.situation:
             self._counters.add(self._clock.monotonic(), situation.snapshot)
-        self._controls.after_cycle()
 
     def _answered(self, command: Handler) -> Handler:
         def run(payload: bytes) -> None:
@@ -113,6 +105,19 @@ class Bridge:
                 has_failed = True
 
     def _publish_state(self) -> None:
-        health, energy_kwh, now = self._plant.health(), self._counters.saved_kwh, self._clock.now()
-        home = state.home_state(self._site, self._agent, health, energy_kwh, self._controls, now)
+        view, energy_kwh = self._agent.view(), self._counters.saved_kwh
+        home = state.home_state(self._site, view, energy_kwh, self._language)
         self._link.publish(topic_root(self._site.home.id) + state.TOPIC, json.dumps(home).encode())
+
+
+def setting_commands(loads: Iterable[Load]) -> dict[str, Handler]:
+    def change(load: Load, name: str, setting: str, payload: bytes) -> None:
+        load.change(name, setting, payload.decode(errors="replace").strip())
+
+    return {
+        control_topic(name, each.name, load.group[0]): partial(change, load, name, each.name)
+        for load in loads
+        for name in (actuator.name for actuator in load.actuators)
+        for each in (fact.setting for fact in load.facts(name) if not fact.is_button)
+        if each
+    }

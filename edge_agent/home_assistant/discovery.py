@@ -1,16 +1,18 @@
 """The message from which Home Assistant builds the device and its entities."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from typing import Any, get_args
+from typing import Any
 
+from edge_agent.agent.view import LoadView
 from edge_agent.home_assistant import state
-from edge_agent.home_assistant.controls import control_topic
 from edge_agent.home_assistant.home_broker import AVAILABILITY, topic_root
-from edge_agent.loads.car import wishes
+from edge_agent.loads.load import Setting
 from edge_agent.pool import consent as choices
 from edge_agent.site.file import Site
+from edge_agent.site.mqtt import HomeBroker
+from edge_agent.texts.text import Text, best_language, worded
 
 _Entity = dict[str, Any]
 
@@ -31,18 +33,25 @@ _TEXT = {"platform": "sensor"}
 _ON_OFF = "{{{{ 'ON' if value_json['{}'] else 'OFF' }}}}"
 
 
-def discovery_message(site: Site, prefix: str) -> tuple[str, bytes]:
+def control_topic(name: str, setting: str, group: str) -> str:
+    return f"{group}/{name}/{setting}/set"
+
+
+def discovery_message(
+    site: Site, broker: HomeBroker, loads: Mapping[str, LoadView]
+) -> tuple[str, bytes]:
     """Its topic and payload."""
     device_id, root = f"flex-gateway-{_as_id(site.home.id)}", topic_root(site.home.id)
     entities = dict(_home_entities(site, root))
-    for box in site.wallboxes:
-        for key, entity in _wallbox_entities(box.name, root):
-            entities[f"wallbox_{_as_id(box.name)}_{key}"] = entity
+    for name, load in loads.items():
+        for key, label, entity in _load_entities(name, load, root):
+            entity["name"] = Text("entity.of_load", name=name, label=label)
+            entities[f"{load.group[0]}_{_as_id(name)}_{key}"] = entity
     release = version("flex-gateway")
     payload = {
         "device": {
             "identifiers": [device_id],
-            "name": f"Gateway {site.home.id}",
+            "name": Text("entity.gateway", home=site.home.id),
             "model": "flex-gateway",
             "sw_version": release,
         },
@@ -54,38 +63,43 @@ def discovery_message(site: Site, prefix: str) -> tuple[str, bytes]:
             key: {**entity, "unique_id": f"{device_id}_{key}"} for key, entity in entities.items()
         },
     }
-    return f"{prefix}/device/{device_id}/config", json.dumps(payload).encode()
+    payload = worded(payload, best_language(broker.language))
+    return f"{broker.discovery_prefix}/device/{device_id}/config", json.dumps(payload).encode()
 
 
 def _home_entities(site: Site, root: str) -> Iterator[tuple[str, _Entity]]:
     # Only the markets' currency is known; the sign stands for any other.
     price = {"unit_of_measurement": "EUR/kWh" if site.tariff.spot else "¤/kWh"}
     sensors = {
-        "grid_kw": ("Grid power", _POWER),
-        "load_kw": ("Household power", _POWER),
-        "grid_import_kwh": ("Grid import", _ENERGY),
-        "grid_export_kwh": ("Grid export", _ENERGY),
-        "plan": ("Plan", _TEXT),
-        "buy_price": ("Buying price", {**_TEXT, **price, "state_class": "measurement"}),
-        "problems": ("Problem details", {**_TEXT, "entity_category": "diagnostic"}),
+        "grid_kw": _POWER,
+        "load_kw": _POWER,
+        "grid_import_kwh": _ENERGY,
+        "grid_export_kwh": _ENERGY,
+        "plan": _TEXT,
+        "buy_price": {**_TEXT, **price, "state_class": "measurement"},
+        "problems": {**_TEXT, "entity_category": "diagnostic"},
     }
     if site.inverters:
-        sensors |= {"pv_kw": ("PV power", _POWER), "pv_kwh": ("PV energy", _ENERGY)}
+        sensors |= {"pv_kw": _POWER, "pv_kwh": _ENERGY}
     if site.battery:
         sensors |= {
-            "battery_kw": ("Battery power", _POWER),
-            "battery_soc_pct": ("State of charge", _sensor("battery", "%", 0)),
-            "battery_charge_kwh": ("Battery in", _ENERGY),
-            "battery_discharge_kwh": ("Battery out", _ENERGY),
+            "battery_kw": _POWER,
+            "battery_soc_pct": _sensor("battery", "%", 0),
+            "battery_charge_kwh": _ENERGY,
+            "battery_discharge_kwh": _ENERGY,
         }
-    for key, (name, kind) in sensors.items():
-        yield key, {**kind, "name": name, "value_template": _template(key)}
-    problem = {"platform": "binary_sensor", "name": "Problem", "device_class": "problem"}
+    for key, kind in sensors.items():
+        yield key, {**kind, "name": Text(f"entity.{key}"), "value_template": _template(key)}
+    problem = {
+        "platform": "binary_sensor",
+        "name": Text("entity.problem"),
+        "device_class": "problem",
+    }
     yield "problem", {**problem, "value_template": _ON_OFF.format("problem")}
     if site.pool:
         switch = {
             "platform": "switch",
-            "name": "Pool opt-out",
+            "name": Text("entity.pool_opt_out"),
             "command_topic": root + choices.TOPIC,
             "payload_on": json.dumps({"opt_out": True}),
             "payload_off": json.dumps({"opt_out": False}),
@@ -95,24 +109,30 @@ def _home_entities(site: Site, root: str) -> Iterator[tuple[str, _Entity]]:
         yield "pool_opt_out", {**switch, "value_template": _ON_OFF.format("pool_opt_out")}
 
 
-def _wallbox_entities(box: str, root: str) -> Iterator[tuple[str, _Entity]]:
-    def control(platform: str, name: str, **options: object) -> _Entity:
-        return {"platform": platform, "command_topic": root + control_topic(box, name), **options}
+def _load_entities(name: str, load: LoadView, root: str) -> Iterator[tuple[str, str, _Entity]]:
+    def shown(key: str) -> _Entity:
+        return {"value_template": _template(load.group[1], name, key)}
 
-    amount = {"min": 0, "max": 200, "step": 0.5, "mode": "box", "unit_of_measurement": "kWh"}
-    entities = {
-        "power_kw": ("power", _POWER),
-        "total_kwh": ("energy", _ENERGY),
-        "mode": ("charging mode", control("select", "mode", options=get_args(wishes.Mode))),
-        "departure": ("departure", control("text", "departure", pattern=r"^\d?\d:\d\d$")),
-        "energy_kwh": ("energy wanted", control("number", "energy", **amount)),
-    }
-    for key, (name, kind) in entities.items():
-        template = _template("wallboxes", box, key)
-        yield key, {**kind, "name": f"{box} {name}", "value_template": template}
-    button = {"platform": "button", "name": f"{box} charge now"}
-    wish = json.dumps({"mode": "now", "wallbox": box})
-    yield "now", {**button, "command_topic": root + wishes.TOPIC, "payload_press": wish}
+    yield "power_kw", Text("entity.power"), _POWER | shown("power_kw")
+    yield "total_kwh", Text("entity.energy"), _ENERGY | shown("total_kwh")
+    for fact in load.facts:
+        entity = _TEXT | shown(fact.id) | ({"unit_of_measurement": fact.unit} if fact.unit else {})
+        if (setting := fact.setting) and setting.wish:
+            entity = {"platform": "button", "payload_press": json.dumps(setting.wish)}
+            entity["command_topic"] = f"{root}{load.kind}/set"
+        elif setting:
+            entity |= _control(setting)
+            entity["command_topic"] = root + control_topic(name, setting.name, load.group[0])
+        yield fact.id, fact.label, entity
+
+
+def _control(setting: Setting) -> _Entity:
+    if setting.choices:
+        return {"platform": "select", "options": setting.choices}
+    if setting.numbers:
+        least, most, step = setting.numbers
+        return {"platform": "number", "min": least, "max": most, "step": step, "mode": "box"}
+    return {"platform": "text", "pattern": setting.pattern}
 
 
 def _template(*keys: str) -> str:

@@ -65,6 +65,7 @@ class EnergyCounters:
 
 def _powers_kw(snapshot: Snapshot) -> dict[str, float]:
     powers = {f"wallbox/{name}": box.power_kw for name, box in snapshot.wallboxes.items() if box}
+    powers |= {f"load/{name}": each.power_kw for name, each in snapshot.other_loads.items() if each}
     if grid := snapshot.grid:
         powers |= {"grid_import": grid.power_kw, "grid_export": -grid.power_kw}
     if battery := snapshot.battery:

@@ -1,13 +1,12 @@
 """The one JSON object from which every entity takes its state. Unknown is null."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Any
 
-from edge_agent.agent.agent import Agent
-from edge_agent.devices.readings import Health, Snapshot
-from edge_agent.home_assistant.controls import CarControls
+from edge_agent.agent.view import AgentView
+from edge_agent.devices.readings import Snapshot
 from edge_agent.site.file import Site
+from edge_agent.texts.text import Text, worded
 
 TOPIC = "state"
 
@@ -17,42 +16,36 @@ _MAX_TEXT = 255
 
 
 def home_state(
-    site: Site,
-    agent: Agent,
-    health: Mapping[str, Health],
-    energy_kwh: Mapping[str, float],
-    controls: CarControls,
-    now: datetime,
+    site: Site, view: AgentView, energy_kwh: Mapping[str, float], language: str
 ) -> dict[str, Any]:
-    snapshot = agent.situation.snapshot if agent.situation else Snapshot(None)
-    problems = [f"{name}: {each.problem}" for name, each in health.items() if each.problem]
-    problems += [f"{part}: {text}" for part, text in agent.trouble.items()]
-    wallboxes = {}
-    for box in site.wallboxes:
-        reading, terms = snapshot.wallboxes.get(box.name), controls.terms(box)
-        wallboxes[box.name] = {
-            "power_kw": _rounded(reading.power_kw if reading else None),
-            "total_kwh": _rounded(energy_kwh.get(f"wallbox/{box.name}")),
-            "mode": terms.mode,
-            "departure": f"{terms.departure.astimezone(site.home.timezone):%H:%M}",
-            "energy_kwh": _rounded(terms.energy_kwh),
-        }
+    troubles = [(name, each.problem) for name, each in view.devices.items() if each.problem]
+    troubles += view.trouble.items()
+    problems = "; ".join(f"{part}: {text}" for part, text in worded(troubles, language))
+    reason, price = _plan(view)
+    groups: dict[str, Any] = {"wallboxes": {}}
+    for name, load in view.loads.items():
+        values = {fact.id: fact.value for fact in load.facts if not fact.is_button}
+        total_kwh = energy_kwh.get(f"{load.group[0]}/{name}")
+        values |= {"power_kw": load.power_kw, "total_kwh": total_kwh}
+        groups.setdefault(load.group[1], {})[name] = _rounded(worded(values, language))
     return {
-        **{key: _rounded(value) for key, value in _readings(site, snapshot).items()},
-        **{f"{key}_kwh": _rounded(energy_kwh.get(key)) for key in _COUNTERS},
-        **_plan(agent, now),
+        **_rounded(_readings(site, view)),
+        **_rounded({f"{key}_kwh": energy_kwh.get(key) for key in _COUNTERS}),
+        "plan": reason and worded(reason, language)[:_MAX_TEXT],
+        "buy_price": price,
         "problem": bool(problems),
-        "problems": "; ".join(problems)[:_MAX_TEXT] or "no problems",
-        "pool_opt_out": agent.planning.choices.opt_out if site.pool else None,
-        "wallboxes": wallboxes,
+        "problems": problems[:_MAX_TEXT] or worded(Text("entity.no_problems"), language),
+        "pool_opt_out": view.opt_out if site.pool else None,
+        **groups,
     }
 
 
-def _readings(site: Site, snapshot: Snapshot) -> dict[str, float | None]:
+def _readings(site: Site, view: AgentView) -> dict[str, float | None]:
+    snapshot = view.situation.snapshot if view.situation else Snapshot(None)
     grid, battery = snapshot.grid, snapshot.battery
     knows_pv = all(snapshot.pv_kw.get(each.name) is not None for each in site.inverters)
-    knows_cars = all(snapshot.wallboxes.get(each.name) for each in site.wallboxes)
-    knows_all = knows_pv and knows_cars and (battery or not site.battery)
+    knows_loads = all(load.power_kw is not None for load in view.loads.values())
+    knows_all = knows_pv and knows_loads and (battery or not site.battery)
     return {
         "grid_kw": grid.power_kw if grid else None,
         "pv_kw": snapshot.known_pv_kw if knows_pv and site.inverters else None,
@@ -62,16 +55,16 @@ def _readings(site: Site, snapshot: Snapshot) -> dict[str, float | None]:
     }
 
 
-def _plan(agent: Agent, now: datetime) -> dict[str, Any]:
-    schedule, explanation = agent.planning.orders.schedule, agent.planning.explanation
-    if schedule is None or explanation is None or not schedule.is_current(now):
-        return {"plan": None, "buy_price": None}
-    reasons = (
-        step.reason[:_MAX_TEXT] for step in explanation.steps if step.start <= now < step.end
-    )
+def _plan(view: AgentView) -> tuple[str | None, float | None]:
+    """The present reason and price."""
+    schedule, now = view.schedule, view.now
+    if schedule is None or view.planned is None or not schedule.is_current(now):
+        return None, None
+    steps = view.planned.explanation.steps
+    reasons = (step.reason for step in steps if step.start <= now < step.end)
     price = float(schedule.problem.buy_price[schedule.index(now) or 0])
-    return {"plan": next(reasons, None), "buy_price": round(price, 5)}
+    return next(reasons, None), round(price, 5)
 
 
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 3)
+def _rounded(values: Mapping[str, object]) -> dict[str, object]:
+    return {key: round(it, 3) if isinstance(it, float) else it for key, it in values.items()}

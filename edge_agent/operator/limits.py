@@ -31,7 +31,7 @@ class Limits:
     import_kw: float
     export_kw: float
     dimmed_kw: float | None = None
-    """What wallboxes and battery together may draw from the grid."""
+    """What controlled loads and battery together may draw from the grid."""
     sources: tuple[str, ...] = ()
     """Where the operator's part comes from."""
 
@@ -45,7 +45,7 @@ def shared_budget_kw(devices: int) -> float:
 def site_budget_kw(site: Site) -> float:
     if site.operator.dimmed_kw is not None:
         return site.operator.dimmed_kw
-    ratings_kw = [box.max_current_a * box.kw_per_amp(site.grid) for box in site.wallboxes]
+    ratings_kw = [load.rated_kw(site.grid) for load in site.loads]
     if site.battery and site.battery.grid_charging:
         ratings_kw.append(site.battery.power_kw)
     return shared_budget_kw(sum(kw > _DIMMED_KW_PER_DEVICE for kw in ratings_kw))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from edge_agent.devices.readings import Snapshot
 from edge_agent.operator.limits import Limits
-from edge_agent.scheduling.situation import Situation
 
 log = logging.getLogger(__name__)
 
@@ -35,20 +35,20 @@ class LimitRecorder:
     def __init__(self) -> None:
         self._span: Span | None = None
 
-    def add(self, situation: Situation) -> Span | None:
+    def add(self, now: datetime, limits: Limits, snapshot: Snapshot) -> Span | None:
         """Returns a span that has ended."""
-        now, limits, span, ended = situation.now, situation.limits, self._span, None
+        span, ended = self._span, None
         if (span.limits != limits) if span else limits.sources:
             log.warning("grid operator: %s", describe(limits))
         if span and (span.limits != limits or not span.end <= now < span.start + _LONGEST_SPAN):
             ended, span = self.close(), None
         self._span = span = span or Span(now, now, limits)
         span.end = now
-        if (snapshot := situation.snapshot).grid:
+        if snapshot.grid:
             charging_kw = max(snapshot.battery.power_kw, 0.0) if snapshot.battery else 0.0
             grid_kw = snapshot.grid.power_kw
             span.samples += 1
-            span.draw_sum_kw += max(min(grid_kw, snapshot.known_cars_kw + charging_kw), 0.0)
+            span.draw_sum_kw += max(min(grid_kw, snapshot.controlled_kw + charging_kw), 0.0)
             span.export_sum_kw += max(-grid_kw, 0.0)
         return ended
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.loads.car.milp import CarColumns
 from edge_agent.planning.battery import BatteryColumns
+from edge_agent.planning.load_columns import LoadColumns
 from edge_agent.planning.prices import sell_price
 from edge_agent.planning.problem import Problem
 from edge_agent.planning.site_limits import SiteLimits
@@ -42,15 +42,15 @@ def add_grid(
     problem: Problem,
     limits: SiteLimits,
     battery: BatteryColumns,
-    cars: Sequence[CarColumns],
+    loads: Sequence[LoadColumns],
     cut: Indices,
 ) -> Indices:
     """(18) and (19)."""
     grid = program.add_columns(problem.slots, *grid_range_kw(problem))
     terms = [(grid, 1.0), (battery.charge, -1.0), (battery.discharge, 1.0), (cut, -1.0)]
     balance = program.add_rows(terms, -limits.surplus_kw, -limits.surplus_kw)
-    for car in cars:
-        car.add_power(program, np.arange(problem.slots), balance, -1.0)
+    for load in loads:
+        load.add_power(program, np.arange(problem.slots), balance, -1.0)
     return grid
 
 

@@ -8,16 +8,16 @@ from edge_agent.planning.solver.program import Expression, Indices, Program
 from edge_agent.planning.solver.rounding import Settings
 from edge_agent.timeseries.series import Vector
 
-_CAR_WEIGHT = 2.0
-"""A car that changes its mind is noticed; a battery is not."""
+_LOAD_WEIGHT = 2.0
+"""A load that changes its mind is noticed; a battery is not."""
 
 
 def habitual_switches(model: Model, habit: Habit) -> Settings:
-    """When each car was to charge, and on how many phases, as far as the habit reaches."""
+    """When each load was to run, and in which range, as far as the habit reaches."""
     settings: Settings = []
-    for car, power_kw in zip(model.cars, habit.ev_kw, strict=True):
-        known = np.isfinite(power_kw[car.slots])
-        settings += [(on[known], value[known]) for on, value in car.switches(power_kw[car.slots])]
+    for load, power_kw in zip(model.loads, habit.ev_kw, strict=True):
+        known = np.isfinite(power_kw[load.slots])
+        settings += [(on[known], value[known]) for on, value in load.switches(power_kw[load.slots])]
     return settings
 
 
@@ -27,9 +27,9 @@ def add_departures(model: Model, habit: Habit) -> Expression:
     rows, distance = _add_distance(program, habit.battery_kw, 1.0)
     battery.add_power(program, rows, np.ones(len(rows)))
     program.add_to_rows(rows, (battery.discharge, -1.0))
-    for car, power_kw in zip(model.cars, habit.ev_kw, strict=True):
-        rows, more = _add_distance(program, power_kw[car.slots], _CAR_WEIGHT)
-        car.add_power(program, car.slots, rows, 1.0)
+    for load, power_kw in zip(model.loads, habit.ev_kw, strict=True):
+        rows, more = _add_distance(program, power_kw[load.slots], _LOAD_WEIGHT)
+        load.add_power(program, load.slots, rows, 1.0)
         distance += more
     return distance
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.loads.car.milp import add_power_steps
 from edge_agent.planning.battery import add_battery_use
 from edge_agent.planning.fallback import fallback_solution
 from edge_agent.planning.grid import add_impatience, add_spread, committed_slots
 from edge_agent.planning.last_plan import add_departures, habitual_switches
+from edge_agent.planning.load_columns import add_power_steps
 from edge_agent.planning.model import (
     Model,
     Solution,
@@ -74,7 +74,7 @@ def _cost_stage(
 
 
 def _minimise_cost(search: Search, habit: Habit | None, effort: Effort) -> bool:
-    """Hold O1 near its least; say if the cars can charge when they used to."""
+    """Hold O1 near its least; say if the loads can run when they used to."""
     cost = search.model.cost
     habitual = search.attempt(cost, habitual_switches(search.model, habit)) if habit else None
     if habitual is not None:
@@ -91,7 +91,7 @@ def _minimise_cost(search: Search, habit: Habit | None, effort: Effort) -> bool:
 
 
 def _shape(search: Search, habit: Habit | None, *, habit_kept: bool) -> None:
-    """O2 to O4. The cars' on/off pattern is settled with O2, so the last two are LPs."""
+    """O2 to O4. The loads' on/off pattern is settled with O2, so the last two are LPs."""
     model, program = search.model, search.model.program
     shaves = _shaves_peaks(model.problem)
     if habit and not shaves:
@@ -104,11 +104,11 @@ def _shape(search: Search, habit: Habit | None, *, habit_kept: bool) -> None:
         for columns, _ in habitual_switches(model, habit):
             program.fix(columns, search.require_best()[columns].round())
         search.polish(add_departures(model, habit), _SHAPE_EFFORT, _SHAPE_SLACK)
-    elif not shaves and _sun_may_reach_a_car(model):
+    elif not shaves and _sun_may_reach_a_load(model):
         # What is bought early cannot be taken back if the sun gives more than forecast.
         search.polish(_impatient_cost(model), _WAITING_EFFORT, _WAITING_SLACK)
     slots = model.problem.slots
-    steps = [term for car in model.cars for term in add_power_steps(program, car, slots)]
+    steps = [term for load in model.loads for term in add_power_steps(program, load, slots)]
     search.polish(steps, _SHAPE_EFFORT, _SHAPE_SLACK)
     search.fix_binaries()
     if habit and not habit_kept:
@@ -128,8 +128,8 @@ def _shaves_peaks(problem: Problem) -> bool:
     return problem.always_shave_peaks or bool(at_a_limit.any() or committed_slots(problem).size)
 
 
-def _sun_may_reach_a_car(model: Model) -> bool:
-    return any((model.limits.spare_kw[car.slots] > _SOME_SUN_KW).any() for car in model.cars)
+def _sun_may_reach_a_load(model: Model) -> bool:
+    return any((model.limits.spare_kw[load.slots] > _SOME_SUN_KW).any() for load in model.loads)
 
 
 def _impatient_cost(model: Model) -> Expression:
@@ -143,28 +143,29 @@ def _read_plan(search: Search) -> Plan:
     plans = []
     if search.best is not None or not search.timed_out:
         values = search.require_best()
-        schedule = spare_the_sun(model, values, read_solution(model, values))
+        solution = spare_the_sun(model, values, read_solution(model, values))
         breach_kw = values[model.rules.breach]
-        plans.append(_as_plan(search, schedule, breach_kw))
+        plans.append(_as_plan(search, solution, breach_kw))
     if search.timed_out:
         plans.append(_as_plan(search, fallback_solution(problem), np.zeros(problem.slots)))
     return min(plans, key=lambda plan: (missed_kwh(plan), plan.objectives[0]))
 
 
-def _as_plan(search: Search, schedule: Solution, breach_kw: Vector) -> Plan:
+def _as_plan(search: Search, solution: Solution, breach_kw: Vector) -> Plan:
     problem = search.model.problem
     rules_lifted = np.zeros(problem.slots, dtype=bool)
     rules_lifted[np.flatnonzero(breach_kw > 1e-5)] = True
     rules_lifted[committed_slots(problem)] = True
     return Plan(
-        grid_kw=schedule.grid_kw,
-        battery_kw=schedule.battery_kw,
-        stored_kwh=schedule.stored_kwh,
-        ev_kw=schedule.ev_kw,
-        objectives=measure_objectives(problem, schedule),
+        grid_kw=solution.grid_kw,
+        battery_kw=solution.battery_kw,
+        stored_kwh=solution.stored_kwh,
+        ev_kw=solution.demands_kw[: len(problem.cars)],
+        objectives=measure_objectives(problem, solution),
         rules_lifted=rules_lifted,
-        curtailed_kw=schedule.curtailed_kw,
-        shortfalls=tuple(find_shortfalls(problem, schedule)),
+        curtailed_kw=solution.curtailed_kw,
+        shortfalls=tuple(find_shortfalls(problem, solution)),
         timed_out=search.timed_out,
         cost_proven=search.proven,
+        other_kw=solution.demands_kw[len(problem.cars) :],
     )

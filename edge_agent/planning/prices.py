@@ -13,11 +13,6 @@ def sell_price(problem: Problem) -> Vector:
     return np.zeros(problem.slots) if problem.sell_price is None else problem.sell_price
 
 
-def car_value(problem: Problem) -> float:
-    """Per kWh in a car, as in (22); but energy is never a burden."""
-    return max(problem.mean_price, 0.0)
-
-
 def stored_value(problem: Problem) -> float:
     """Per kWh left in the battery: as in (22), less the wear of getting it out again.
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_agent.loads.car.milp import CarColumns
 from edge_agent.planning.battery import BatteryColumns
+from edge_agent.planning.load_columns import LoadColumns
 from edge_agent.planning.prices import sell_price
 from edge_agent.planning.problem import Problem
 from edge_agent.planning.site_limits import SiteLimits
@@ -39,7 +39,7 @@ def add_dimming(
     program: Program,
     limits: SiteLimits,
     battery: BatteryColumns,
-    cars: Sequence[CarColumns],
+    loads: Sequence[LoadColumns],
     cut: Indices,
 ) -> None:
     """§14a. Curtailed PV is no surplus."""
@@ -48,19 +48,19 @@ def add_dimming(
     rows = program.add_rows(terms, upper=limits.devices_kw[slots])
     sunny = limits.spare_kw[slots] > 0
     program.add_to_rows(rows[sunny], (cut[slots[sunny]], 1.0))
-    for car in cars:
-        car.add_power(program, slots, rows, 1.0)
+    for load in loads:
+        load.add_power(program, slots, rows, 1.0)
 
 
 def add_solar_only(
-    program: Program, limits: SiteLimits, cars: Sequence[CarColumns], cut: Indices
+    program: Program, limits: SiteLimits, loads: Sequence[LoadColumns], cut: Indices
 ) -> None:
-    """While such a car charges, all of them share the surplus that curtailment leaves."""
-    solar = [car for car in cars if car.car.solar_only]
-    for car in solar:
-        slots = car.slots[limits.spare_kw[car.slots] > 0]
+    """While such a load runs, all of them share the surplus that curtailment leaves."""
+    solar = [load for load in loads if load.demand.solar_only]
+    for load in solar:
+        slots = load.slots[limits.spare_kw[load.slots] > 0]
         beyond_kw = (program.upper[cut] - limits.spare_kw).clip(min=0)[slots]
         rows = program.add_rows([(cut[slots], 1.0)], upper=limits.spare_kw[slots] + beyond_kw)
-        car.add_on(program, slots, rows, beyond_kw)
+        load.add_on(program, slots, rows, beyond_kw)
         for other in solar:
             other.add_power(program, slots, rows, 1.0)

@@ -22,7 +22,7 @@ _SLACK_KW = 1e-5
 
 
 def least_shortfalls(problem: Problem, deadline: float) -> Search:
-    """A search held to the least miss of the grid limits, then the cars, then the commitments.
+    """A search held to the least miss of the grid limits, then the loads, then the commitments.
 
     Where a limit is exceeded is settled without the commitments, so that none can move an excess.
     """
@@ -48,15 +48,15 @@ def least_shortfalls(problem: Problem, deadline: float) -> Search:
 def _softened(problem: Problem, deadline: float) -> tuple[Search, GridMisses]:
     model = build_model(problem, "breakable" if len(committed_slots(problem)) else "kept")
     misses = soften_grid(model.program, problem, model.grid)
-    for car in model.cars:
-        model.program.upper[car.missing] = np.inf
+    for load in model.loads:
+        model.program.upper[load.missing] = np.inf
     return Search(model, deadline), misses
 
 
 def _settle_needs(search: Search, misses: GridMisses) -> list[Expression]:
-    """Hold the limits and then the cars to their least miss; return those that are missed."""
-    cars: Expression = [(car.missing, 1.0) for car in search.model.cars]
-    needs = (misses.beyond_limits, cars)
+    """Hold the limits and then the loads to their least miss; return those that are missed."""
+    loads: Expression = [(load.missing, 1.0) for load in search.model.loads]
+    needs = (misses.beyond_limits, loads)
     return [need for need in needs if need and _settle(search, need) > _SLACK_KWH]
 
 
@@ -84,8 +84,8 @@ def _keep_commitments(search: Search, off_commitments: Expression) -> None:
     """Outside the committed slots, lift the grid rules for as little energy as that takes."""
     model = search.model
     model.program.upper[model.rules.breach] = np.inf
-    if search.best is not None and len(model.cars) > 1:
-        _spare_each_car(search, off_commitments)
+    if search.best is not None and len(model.loads) > 1:
+        _spare_each_load(search, off_commitments)
     _settle(search, off_commitments)
     if search.best is None or len(model.rules.breach) == 0:
         return
@@ -95,10 +95,10 @@ def _keep_commitments(search: Search, off_commitments: Expression) -> None:
     model.program.upper[breach[search.require_best()[breach] <= 0]] = 0.0
 
 
-def _spare_each_car(search: Search, off_commitments: Expression) -> None:
-    """Move a shortfall from one car to another only if that keeps every commitment."""
+def _spare_each_load(search: Search, off_commitments: Expression) -> None:
+    """Move a shortfall from one load to another only if that keeps every commitment."""
     program, before = search.model.program, search.require_best()
-    missing = np.concatenate([car.missing for car in search.model.cars])
+    missing = np.concatenate([load.missing for load in search.model.loads])
     if before[missing].sum() <= NEGLIGIBLE:
         return
     search.minimise(off_commitments, _EFFORT)
@@ -114,40 +114,36 @@ def _settle(search: Search, miss_kwh: Expression) -> float:
 
 
 def missed_kwh(plan: Plan) -> tuple[float, ...]:
-    """Beyond the grid limits, lacking in cars and off the commitments: the order of importance."""
-    return tuple(
-        round(sum(miss.energy_kwh for miss in plan.shortfalls if miss.kind in kinds), 3)
-        for kinds in (("import_limit", "export_limit"), ("car",), ("commitment",))
-    )
+    """Beyond the grid limits, lacking in loads and off the commitments: the order of importance."""
+    kwh = [0.0, 0.0, 0.0]
+    for miss in plan.shortfalls:
+        kwh[2 if miss.kind == "commitment" else int(miss.is_of_load)] += miss.energy_kwh
+    return tuple(round(each, 3) for each in kwh)
 
 
-def find_shortfalls(problem: Problem, schedule: Solution) -> Iterator[Shortfall]:
-    hours, grid_kw = problem.hours, schedule.grid_kw
+def find_shortfalls(problem: Problem, solution: Solution) -> Iterator[Shortfall]:
+    hours, grid_kw = problem.hours, solution.grid_kw
     for slot in range(problem.slots):
         if (over_kw := grid_kw[slot] - problem.import_kw[slot]) > NEGLIGIBLE:
             yield Shortfall("import_limit", slot, float(over_kw * hours[slot]))
         if (over_kw := -grid_kw[slot] - problem.export_kw[slot]) > NEGLIGIBLE:
             yield Shortfall("export_limit", slot, float(over_kw * hours[slot]))
-    for index, (car, power_kw) in enumerate(zip(problem.cars, schedule.ev_kw, strict=True)):
-        if (missing_kwh := car.required_kwh - power_kw @ hours * car.efficiency) > NEGLIGIBLE:
-            yield Shortfall("car", index, float(missing_kwh))
+    for index, demand in enumerate(problem.demands):
+        if (missing_kwh := demand.missing_kwh(problem, solution.demands_kw[index])) > NEGLIGIBLE:
+            yield Shortfall(demand.kind, index, missing_kwh)
     for slot in committed_slots(problem).tolist():
         if (off_kw := abs(grid_kw[slot] - problem.committed_grid_kw[slot])) > NEGLIGIBLE:
             yield Shortfall("commitment", slot, float(off_kw * hours[slot]))
 
 
-def as_achieved(problem: Problem, schedule: Solution | Plan) -> Problem:
+def as_achieved(problem: Problem, solution: Solution | Plan) -> Problem:
     """The problem eased just so far that the schedule meets it: no shortfall may grow."""
-    cars = tuple(
-        replace(car, required_kwh=min(car.required_kwh, float(kw @ problem.hours) * car.efficiency))
-        for car, kw in zip(problem.cars, schedule.ev_kw, strict=True)
-    )
+    powers = zip(problem.demands, solution.demands_kw, strict=True)
     return replace(
-        problem,
-        import_kw=np.maximum(problem.import_kw, schedule.grid_kw),
-        export_kw=np.maximum(problem.export_kw, -schedule.grid_kw),
-        cars=cars,
+        problem.with_demands(demand.eased(problem, kw) for demand, kw in powers),
+        import_kw=np.maximum(problem.import_kw, solution.grid_kw),
+        export_kw=np.maximum(problem.export_kw, -solution.grid_kw),
         committed_grid_kw={
-            slot: float(schedule.grid_kw[slot]) for slot in committed_slots(problem).tolist()
+            slot: float(solution.grid_kw[slot]) for slot in committed_slots(problem).tolist()
         },
     )

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from edge_agent.site.file import Site
+from edge_agent.texts.text import Text
 from flex_protocol.fields import Message
 from flex_support.errors import InputError
 from flex_support.files import replace_file
@@ -58,15 +59,16 @@ class Consent:
 
     def choose(self, choice: Choice) -> None:
         if self._site.pool is None:
-            raise InputError("this home is in no pool; add [pool] to its site file")
+            raise InputError(Text("agent.no_pool"))
         if choice.reserve_pct and self._site.battery is None:
-            raise InputError("reserve_pct: this home has no battery; opt out instead")
+            raise InputError(Text("agent.no_battery"))
         with self._lock:
             merged = self._choice.model_copy(update=choice.model_dump(exclude_none=True))
             try:
                 replace_file(self._path, merged.model_dump_json().encode())
             except OSError as error:
-                raise InputError(f"{self._path}: {error.strerror}; nothing was changed") from error
+                text = Text("agent.not_saved", path=self._path, reason=error.strerror)
+                raise InputError(text) from error
             self._choice = merged
 
 

@@ -1,7 +1,7 @@
-"""Gets the battery ready for a promise, with energy to spare, and spares the cars' room.
+"""Gets the battery ready for a promise, with energy to spare, and spares the loads' room.
 
-The cheapest plan enters a window with just enough, which any error would eat. So the schedule
-that steers the home moves a cushion more, as late as it can. No baseline or offer rests on it.
+The cheapest plan enters a window with just enough, which any error would eat. So the controller
+moves a cushion more, as late as it can. No plan, baseline or offer rests on it.
 """
 
 from collections.abc import Mapping
@@ -11,17 +11,19 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.battery import NO_BATTERY
+from edge_agent.planning.demand import WAIT_SLOTS
+from edge_agent.planning.problem import Problem
 from edge_agent.planning.site_limits import site_limits
+from edge_agent.planning.solver.program import Indices
 from edge_agent.pool.forecast_risk import ForecastRisk
-from edge_agent.scheduling.schedule import Schedule
+from edge_agent.scheduling.schedule import Cushion, Schedule
 from edge_agent.timeseries.series import Vector
+from flex_protocol.slots import SLOT
 
 _COVERED = 0.98
 # Of the promised energy, for taking over from a home that fails.
 _FOR_OTHERS = 0.2
 _GUARDED_SLOTS = 2
-# The controller holds a planned battery power only where the plan uses the grid.
-_HOLDING_KW = 0.1
 _NOTABLE_KWH = 0.05
 
 
@@ -38,63 +40,78 @@ def prepared(
     if schedule.problem.battery is None or not sign:
         return schedule
     window = slice(first, first + int(np.argmin(np.append(sign * share_kw[first:] > 0, False))))
-    if first > 0:
-        cushion_kwh = _cushion_kwh(schedule, risk, share_kw, window, sign)
-        schedule = _with_cushion(schedule, cushion_kwh, window, sign)
-    return schedule if sign > 0 else _battery_before_cars(schedule, window)
+    cushion_kwh = _cushion_kwh(schedule, risk, share_kw, window, sign)
+    hold, battery_kw = _move_ahead(schedule, cushion_kwh, window, sign)
+    demands_kw = schedule.plan.demands_kw
+    if sign < 0:
+        moved_kwh = float(battery_kw @ schedule.problem.hours)
+        demands_kw = _battery_before_loads(schedule, window, moved_kwh)
+    return replace(schedule, cushion=Cushion(hold, battery_kw, demands_kw))
 
 
-def _with_cushion(schedule: Schedule, cushion_kwh: float, window: slice, sign: int) -> Schedule:
+def with_loads_waiting(
+    problem: Problem, start: datetime, shares_kw: Mapping[datetime, float]
+) -> Problem | None:
+    """For a promise to take power, with which a load that has just filled up could not help.
+
+    None if no load need wait, or has the time to.
+    """
+    slot = min((slot for slot in shares_kw if slot >= start), default=start)
+    first = (slot - start) // SLOT
+    if not 0 < first <= WAIT_SLOTS or shares_kw[slot] >= 0:
+        return None
+    waiting = [demand.waiting(problem.hours, first) for demand in problem.demands]
+    is_same = all(new is old for new, old in zip(waiting, problem.demands, strict=True))
+    return None if is_same else problem.with_demands(waiting)
+
+
+def _move_ahead(
+    schedule: Schedule, cushion_kwh: float, window: slice, sign: int
+) -> tuple[Indices, Vector]:
+    """The cushion is a margin, and counts at the battery's terminals, without its losses."""
     problem, plan, first = schedule.problem, schedule.plan, window.start
     battery, limits, hours = problem.battery or NO_BATTERY, site_limits(problem), problem.hours
     # Stored energy for a promise to give, and empty room for a promise to take.
     asset_kwh = plan.stored_kwh - battery.reserve_kwh
-    usable_kwh = battery.capacity_kwh - battery.reserve_kwh
-    asset_kwh = asset_kwh if sign > 0 else usable_kwh - asset_kwh
+    asset_kwh = asset_kwh if sign > 0 else battery.usable_kwh - asset_kwh
     missing_kwh = cushion_kwh - asset_kwh[window].min()
+    hold, moved_kw = np.zeros(problem.slots, dtype=np.int64), np.zeros(problem.slots)
     if missing_kwh < _NOTABLE_KWH:
-        return schedule
+        return hold, moved_kw
     if sign > 0:
-        cars_kw = sum(plan.ev_kw, np.zeros(problem.slots))
-        most_kw = np.minimum(limits.charge_kw, limits.devices_kw - cars_kw)
+        most_kw = np.minimum(limits.charge_kw, limits.devices_kw - plan.controlled_kw)
         spare_kw = np.minimum(most_kw - plan.battery_kw, problem.import_kw - plan.grid_kw)
     else:
         spare_kw = np.minimum(
             limits.discharge_kw + plan.battery_kw, problem.export_kw + plan.grid_kw
         )
-    moved_kw, held = np.zeros(problem.slots), np.zeros(problem.slots, dtype=bool)
     room_kwh = np.inf
     for slot in range(first - 1, -1, -1):
-        room_kwh = min(room_kwh, usable_kwh - asset_kwh[slot])
+        room_kwh = min(room_kwh, battery.usable_kwh - asset_kwh[slot])
         if slot not in problem.committed_grid_kw:
             step_kwh = max(min(missing_kwh, room_kwh, spare_kw[slot] * hours[slot]), 0.0)
             moved_kw[slot] = sign * step_kwh / hours[slot]
-            held[slot] = step_kwh > 1e-3 or slot >= first - _GUARDED_SLOTS
+            hold[slot] = sign * (step_kwh > 1e-3 or slot >= first - _GUARDED_SLOTS)
             missing_kwh, room_kwh = missing_kwh - step_kwh, room_kwh - step_kwh
-    grid_kw = plan.grid_kw + moved_kw
-    stored_kwh = plan.stored_kwh + (moved_kw * hours).cumsum()
-    ready = replace(
-        plan,
-        battery_kw=plan.battery_kw + moved_kw,
-        grid_kw=np.where(held, sign * np.maximum(sign * grid_kw, _HOLDING_KW), grid_kw),
-        stored_kwh=stored_kwh.clip(0, battery.capacity_kwh),
-        rules_lifted=plan.rules_lifted | held,
-    )
-    return replace(schedule, plan=ready)
+    return hold, moved_kw
 
 
-def _battery_before_cars(schedule: Schedule, window: slice) -> Schedule:
-    """A car's room is unknown, and the battery's power cannot be saved up for when it is gone."""
+def _battery_before_loads(
+    schedule: Schedule, window: slice, moved_kwh: float
+) -> tuple[Vector, ...]:
+    """A load's room is unknown, and the battery's power cannot be saved up for when it is gone."""
     problem, plan = schedule.problem, schedule.plan
-    room_kwh = (problem.battery or NO_BATTERY).capacity_kwh - plan.stored_kwh[window].max()
+    fullest_kwh = max(plan.stored_kwh[window].max() + moved_kwh, 0.0)
+    room_kwh = (problem.battery or NO_BATTERY).capacity_kwh - fullest_kwh
     spare_kw = np.zeros(problem.slots)
     spare_kw[window] = (site_limits(problem).charge_kw - plan.battery_kw)[window]
     spare_kw = spare_kw.clip(0, room_kwh / problem.hours[window].sum())
-    cars_kw = []
-    for car, planned_kw in zip(problem.cars, plan.ev_kw, strict=True):
-        cars_kw.append(np.minimum([car.at_least(kw) for kw in planned_kw - spare_kw], planned_kw))
-        spare_kw = spare_kw - (planned_kw - cars_kw[-1])
-    return replace(schedule, plan=replace(plan, ev_kw=tuple(cars_kw)))
+    demands_kw = []
+    for demand, planned_kw in zip(problem.demands, plan.demands_kw, strict=True):
+        lowered_kw = [demand.at_least(kw) for kw in planned_kw - spare_kw]
+        demands_kw.append(np.minimum(lowered_kw, planned_kw))
+        spare_kw = spare_kw - (planned_kw - demands_kw[-1])
+    return tuple(demands_kw)
 
 
 def _cushion_kwh(
@@ -108,7 +125,7 @@ def _cushion_kwh(
         for errors_kw in (sign * risk.pv_kw, -sign * risk.load_kw)
     ]
     if sign < 0:
-        # The battery must take what a car leaves untaken, and the controller cuts PV last.
-        others_kw = (*schedule.plan.ev_kw, schedule.plan.curtailed_kw)
-        cushion_kwh += sum(float(kw[window] @ hours[window]) for kw in others_kw)
+        # The battery must take what a load leaves untaken, and the controller cuts PV last.
+        others_kw = schedule.plan.controlled_kw + schedule.plan.curtailed_kw
+        cushion_kwh += float(others_kw[window] @ hours[window])
     return cushion_kwh + float(np.hypot(*np.clip(losses_kwh, 0, None)))

@@ -1,14 +1,13 @@
 """What the home could really deliver in each window, and how far that may fall short.
 
 Each past day's errors are played against the window's power and energy. What the sun takes away
-is shared with the other homes; what load and cars take away is the home's own.
+is shared with the other homes; what household and loads take away is the home's own.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_agent.battery import NO_BATTERY
-from edge_agent.loads.car.outcomes import car_powers_kw
 from edge_agent.planning.site_limits import site_limits
 from edge_agent.pool.forecast_risk import ForecastRisk
 from edge_agent.scheduling.schedule import Schedule
@@ -21,17 +20,19 @@ def deliverable_spread(
     schedule: Schedule, risk: ForecastRisk, sign: int, slots: int, planned_kw: Vector, firsts: slice
 ) -> Spread:
     """`planned_kw` is what the plan's own forecast lets the home sustain, by first slot."""
-    windows = _Windows(schedule, sign, slots)
-    nothing = np.zeros((1, schedule.problem.slots))
+    problem, windows = schedule.problem, _Windows(schedule, sign, slots)
+    nothing = np.zeros((1, problem.slots))
     exact_kw = planned_kw[: len(windows.stored_kw)]
     by_power_kw, by_energy_kw = windows.limits_kw(nothing, nothing)
     battery_kw = np.minimum(by_power_kw, by_energy_kw)[0]
-    # Limits and other promises show in the exact figure alone, and cars only if they stay.
+    # Limits and other promises show in the exact figure alone, and loads only if they take it.
     beyond_kw = (exact_kw - battery_kw)[None]
-    if sign < 0 and risk.cars:
-        least_kw, mean_kw = car_powers_kw(schedule, risk.cars, slots)
-        with_cars_kw = np.minimum(by_power_kw + least_kw, by_energy_kw + mean_kw)
-        beyond_kw = np.minimum(beyond_kw, with_cars_kw - battery_kw)
+    if sign < 0 and problem.demands:
+        powers = zip(problem.demands, schedule.plan.demands_kw, strict=True)
+        outcomes_kw = [demand.outcomes_kw(problem, kw, slots) for demand, kw in powers]
+        least_kw, mean_kw = (sum(each) for each in zip(*outcomes_kw, strict=True))
+        with_loads_kw = np.minimum(by_power_kw + least_kw, by_energy_kw + mean_kw)
+        beyond_kw = np.minimum(beyond_kw, with_loads_kw - battery_kw)
     expected_kw = windows.deliverable_kw(nothing, nothing)[0]
     by_sun_kw = windows.deliverable_kw(risk.pv_kw, nothing)
     by_load_kw = windows.deliverable_kw(nothing, risk.load_kw) - expected_kw
@@ -52,7 +53,7 @@ def _spread_below(power_kw: Vector) -> Vector:
 
 
 class _Windows:
-    """The battery alone against the baseline, with the cars idle. A column for each window."""
+    """The battery alone against the baseline, with the loads idle. A column for each window."""
 
     def __init__(self, schedule: Schedule, sign: int, slots: int) -> None:
         problem, plan = schedule.problem, schedule.plan

@@ -1,6 +1,5 @@
-"""What may turn out otherwise than the plan takes for granted."""
+"""How far sun and load may differ from their forecast, and the power kept back for that."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from edge_agent.flexibility.probability import ErrorCdf
 from edge_agent.forecast.forecast import Forecast
-from edge_agent.loads.car.past_stays import StayEnds
 from edge_agent.timeseries.series import Vector
 
 _FEW_DAYS = 7
@@ -27,18 +25,16 @@ class ForecastRisk:
 
     pv_kw: Vector
     load_kw: Vector
-    cars: tuple[StayEnds, ...]
-    """In the order of the plan's cars."""
 
     @classmethod
-    def of(cls, forecast: Forecast, cars: Iterable[StayEnds]) -> Self:
+    def of(cls, forecast: Forecast) -> Self:
         past = forecast.past_errors
         load_spread_kw = np.maximum(forecast.load_kw, _PRIOR_LOAD_SPREAD_KW)
         pv_kw = _whole_days(past.pv_kw, _PRIOR_PV_SPREAD * forecast.clear_sky_kw)
         load_kw = _whole_days(past.load_kw, load_spread_kw)
         # The sun cannot fall short by more than was expected of it.
         pv_kw, load_kw = np.minimum(pv_kw, forecast.pv_kw), np.minimum(load_kw, forecast.load_kw)
-        return cls(pv_kw, load_kw, tuple(cars))
+        return cls(pv_kw, load_kw)
 
 
 def _whole_days(errors_kw: Vector, prior_spread_kw: Vector) -> Vector:

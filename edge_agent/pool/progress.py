@@ -15,7 +15,7 @@ from flex_protocol.home import Progress
 from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
 
 _EVERY_S = 10.0
-# The controller gives the battery 20 s before it moves cars or cuts PV.
+# The controller gives the battery 20 s before it moves loads or cuts PV.
 _SETTLING_S = 30.0
 _OFF_COURSE_KW = 0.3
 _NOTABLE_KW = 0.02
@@ -61,7 +61,8 @@ class ProgressWatch:
         self, situation: Situation, grid_kw: float, needed_kw: float, left_h: float, settling: bool
     ) -> float:
         """The mean grid power that the rest of the slot will see, if load and sun stay."""
-        snapshot, limits = situation.snapshot, situation.limits
+        snapshot, limits, loads = situation.snapshot, situation.limits, situation.loads.values()
+        has_claim = any(load.claim(situation.now, None, is_committed=True) for load in loads)
         idle_kw = grid_kw - (snapshot.battery.power_kw if snapshot.battery else 0.0)
         discharge_kw, charge_kw = self._battery_range_kw(situation, idle_kw, left_h)
         lowest_kw, highest_kw = idle_kw + discharge_kw, idle_kw + charge_kw
@@ -69,10 +70,10 @@ class ProgressWatch:
             # Whatever keeps the devices from the aim, they have had their time.
             lowest_kw = max(lowest_kw, grid_kw) if grid_kw > needed_kw else lowest_kw
             highest_kw = min(highest_kw, grid_kw) if grid_kw < needed_kw else highest_kw
-        elif abs(grid_kw - needed_kw) > _OFF_COURSE_KW and situation.stays:
-            # The cars have not had theirs.
-            lowest_kw -= snapshot.known_cars_kw
-            if limits.dimmed_kw is None and any(s.wants_energy for s in situation.stays.values()):
+        elif abs(grid_kw - needed_kw) > _OFF_COURSE_KW and has_claim:
+            # The loads have not had theirs.
+            lowest_kw -= snapshot.controlled_kw
+            if limits.dimmed_kw is None and any(load.wants_energy for load in loads):
                 highest_kw = math.inf
         allowed_kw = min(max(needed_kw, -limits.export_kw), limits.import_kw)
         return min(max(allowed_kw, lowest_kw), highest_kw)
@@ -92,8 +93,8 @@ class ProgressWatch:
         if hybrid and hybrid.ac_kw:
             low_kw = clamp((snapshot.pv_kw.get(hybrid.name) or 0) - hybrid.ac_kw, low_kw, 0.0)
         if (dimmed_kw := situation.limits.dimmed_kw) is not None:
-            cars_kw = snapshot.known_cars_kw
-            high_kw = clamp(dimmed_kw + max(cars_kw - idle_kw, 0) - cars_kw, 0.0, high_kw)
+            loads_kw = snapshot.controlled_kw
+            high_kw = clamp(dimmed_kw + max(loads_kw - idle_kw, 0) - loads_kw, 0.0, high_kw)
         return low_kw, high_kw
 
 

@@ -101,7 +101,7 @@ def _fit(framed: Framed, firm_kw: Vector, kept_kw: Vector, seconds: float) -> Ve
             return None
         most_kw = np.maximum(stressed_kw - framed.margin_kw, kept_kw)
         window = replace(window, share_kw=np.sign(window.share_kw) * most_kw)
-    # Below a car's minimum power there are gaps, so less is not always easier than more.
+    # Below a load's minimum power there are gaps, so less is not always easier than more.
     return nearest_shares(window, firm_kw, seconds)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from edge_agent.battery import battery_of
 from edge_agent.forecast.forecast import Forecast
-from edge_agent.loads.car.load import as_planned_car
+from edge_agent.loads.load import Horizon
 from edge_agent.planning.problem import Problem
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
+from edge_agent.storage.history import History
 from edge_agent.tariff.prices import Prices
 from flex_protocol.slots import SLOT, SLOT_HOURS, SLOTS_PER_DAY, slot_start
 
@@ -20,9 +21,9 @@ _MAX_SLOTS = 2 * SLOTS_PER_DAY
 
 
 def horizon_slots(site: Site, situation: Situation, targets_kw: Mapping[datetime, float]) -> int:
-    """The running slot and the site's horizon, stretched to each departure and commitment."""
+    """The running slot and the site's horizon, stretched to each load's need and commitment."""
     start = slot_start(situation.now)
-    ends = [stay.departure for stay in situation.stays.values() if stay.needed_kwh > 0]
+    ends = [due for load in situation.loads.values() if (due := load.due)]
     furthest = max(((end - start) // SLOT for end in (*ends, *targets_kw)), default=0)
     return min(1 + max(round(site.planning.horizon_h / SLOT_HOURS), furthest), _MAX_SLOTS)
 
@@ -33,8 +34,9 @@ def build_problem(
     forecast: Forecast,
     prices: Prices,
     targets_kw: Mapping[datetime, float],
+    history: History,
 ) -> tuple[Problem, tuple[str, ...]]:
-    """The problem from the running slot on, and the wallbox of each of its cars."""
+    """The problem from the running slot on, and the device of each of its demands."""
     start, count = slot_start(situation.now), len(forecast.pv_kw)
     hours = np.full(count, SLOT_HOURS)
     hours[0] = max(start + SLOT - situation.now, _SHORTEST_SLOT) / timedelta(hours=1)
@@ -43,12 +45,13 @@ def build_problem(
         committed[0] = situation.committed_grid_kw
     # A read-only agent plans as if it were in charge, to show what it would do.
     deaf = frozenset() if site.control.read_only else situation.snapshot.uncontrollable
-    stays = situation.plannable_stays
-    cars = {
-        box.name: as_planned_car(stay, box, site.grid, situation.car_phases[box.name], start, hours)
-        for box in site.wallboxes
-        if (stay := stays.get(box.name)) and stay.wants_energy and box.name not in deaf
+    horizon = Horizon(situation.now, start, hours, history)
+    demands = {
+        name: demand
+        for name, load in situation.loads.items()
+        if name not in deaf and (demand := load.demand(horizon))
     }
+    cars = {name: demands.pop(name) for name in list(demands) if demands[name].kind == "car"}
     limits_at = situation.limits_at or (lambda _: situation.limits)
     limits = [situation.limits, *(limits_at(start + slot * SLOT) for slot in range(1, count))]
     fuses_kw = site.grid.fuse_limit_a * site.grid.phases * site.grid.voltage_v / 1000
@@ -71,5 +74,6 @@ def build_problem(
         curtailment=obeys or not pays_to_cut,
         dimmed_kw=np.array(dimmed_kw) if min(dimmed_kw) < math.inf else None,
         always_shave_peaks=False,
+        other_loads=tuple(demands.values()),
     )
-    return problem, tuple(cars)
+    return problem, (*cars, *demands)

@@ -6,6 +6,7 @@ from datetime import datetime, tzinfo
 from edge_agent.planning.explain.reasons import stretches
 from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.scheduling.schedule import Schedule
+from edge_agent.texts.text import Text
 from flex_protocol.slots import SLOT
 
 
@@ -13,7 +14,7 @@ from flex_protocol.slots import SLOT
 class PlanStep:
     start: datetime
     end: datetime
-    reason: str
+    reason: Text
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,9 @@ def explain(schedule: Schedule, zone: tzinfo) -> Explanation:
     def time(slot: int) -> datetime:
         return (schedule.start + slot * SLOT).astimezone(zone)
 
-    names = [f"the car at {name}" for name in schedule.wallboxes]
-    warnings = describe_shortfalls(
-        problem, plan, lambda slot: f"{time(slot):%H:%M}", names if len(names) > 1 else None
-    )
+    warnings = describe_shortfalls(problem, plan, lambda at: f"{time(at):%H:%M}", schedule.names)
     if plan.timed_out:
-        warnings.append("The time limit ended the search; this is the best plan found until then.")
+        warnings.append(Text("shortfall.timed_out"))
     steps = [
         PlanStep(time(each.first_slot), time(each.end_slot), each.reason)
         for each in stretches(problem, plan)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from edge_agent.control.slot_meter import Metered
 from edge_agent.devices.readings import Snapshot
-from edge_agent.loads.car.stays import Stay
+from edge_agent.loads.load import LoadState
 from edge_agent.operator.limits import Limits
 from edge_agent.site.file import Site
 
@@ -15,9 +15,9 @@ from edge_agent.site.file import Site
 class Situation:
     now: datetime
     snapshot: Snapshot
-    stays: Mapping[str, Stay]
+    loads: Mapping[str, LoadState]
+    """By device."""
     limits: Limits
-    car_phases: Mapping[str, int]
     committed_grid_kw: float | None = None
     """For the rest of the running slot."""
     limits_at: Callable[[datetime], Limits] | None = None
@@ -32,8 +32,7 @@ class Situation:
             self.snapshot.battery is None,
             self.snapshot.uncontrollable,
             self.limits,
-            self.car_phases,
-            {name: stay.terms for name, stay in self.plannable_stays.items()},
+            {name: load.outline for name, load in self.loads.items()},
         )
 
     def can_promise(self, site: Site) -> bool:
@@ -41,12 +40,3 @@ class Situation:
         snapshot = self.snapshot
         lost = snapshot.battery is None or "battery" in snapshot.uncontrollable
         return snapshot.grid is not None and not (site.battery and lost)
-
-    @property
-    def plannable_stays(self) -> dict[str, Stay]:
-        """Those at a wallbox that answers."""
-        return {
-            name: stay
-            for name, stay in self.stays.items()
-            if (reading := self.snapshot.wallboxes.get(name)) and reading.state.has_car
-        }

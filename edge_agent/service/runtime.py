@@ -16,19 +16,19 @@ from edge_agent.feeds.feed import Delivery
 from edge_agent.feeds.service import Feeds
 from edge_agent.home_assistant.bridge import Bridge
 from edge_agent.home_assistant.home_broker import Handler, HomeBrokerLink
-from edge_agent.loads.car.wishes import TOPIC as CAR_TOPIC
-from edge_agent.loads.car.wishes import Wish
 from edge_agent.operator.orders import TOPIC as OPERATOR_TOPIC
 from edge_agent.pool.consent import TOPIC as POOL_TOPIC
 from edge_agent.pool.consent import Choice
 from edge_agent.pool.link import PoolLink
 from edge_agent.service.jobs import Jobs
+from edge_agent.service.local_socket import Handler as RequestHandler
 from edge_agent.service.local_socket import LocalServer
 from edge_agent.service.memory import give_back
 from edge_agent.site.file import Site
 from edge_agent.status.report import report_status
 from edge_agent.web import serve
 from flex_protocol.codec import decode
+from flex_protocol.fields import Message
 from flex_support.clock import Clock, SystemClock
 from flex_support.documents import validate
 from flex_support.service_manager import notify
@@ -80,26 +80,26 @@ def _start(
     services.enter_context(closing(feeds)).start(
         partial(store_delivery, agent, clock), lambda: agent.clock_watch.trouble is None
     )
-    observers = _link_home(services, site, agent, plant, feeds, clock)
+    observers = _link_home(services, site, agent, feeds, clock)
     if link:
         services.enter_context(closing(link)).start(agent.receive, feeds.handlers["pool"])
 
-    def take_wish(request: Mapping[str, object]) -> Mapping[str, object]:
-        agent.wish(validate(request.get("wish"), Wish, "wish"))
+    def take_wish(wish_type: type[Message], request: Mapping[str, object]) -> Mapping[str, object]:
+        agent.wish(validate(request.get("wish"), wish_type, "wish"))
         return {}
 
     def take_choice(request: Mapping[str, object]) -> Mapping[str, object]:
         agent.choose(validate(request.get("choice"), Choice, "choice"))
-        choices = agent.planning.choices
-        return {"opt_out": choices.opt_out, "reserve_pct": choices.reserve_pct}
+        view = agent.view()
+        return {"opt_out": view.opt_out, "reserve_pct": view.reserve_pct}
 
-    requests = {
-        "status": lambda _: report_status(site, agent, plant, link, feeds, clock),
-        "car": take_wish,
+    requests: dict[str, RequestHandler] = {
+        "status": lambda _: report_status(site, agent.view(), link, feeds),
+        **{kind: partial(take_wish, wish_type) for kind, wish_type in agent.wish_types.items()},
         "pool": take_choice,
     }
     services.callback(LocalServer(site.home.state_dir, requests).close)
-    if page := serve(site, agent, plant, clock, link=link, feeds=feeds):
+    if page := serve(site, agent, clock, link=link, feeds=feeds):
         services.callback(page.close)
     return agent, observers
 
@@ -108,30 +108,34 @@ def store_delivery(agent: Agent, clock: Clock, delivery: Delivery) -> None:
     """Deferred to the planning thread, to which the history belongs."""
 
     def chore() -> None:
-        if store(agent.planning.history, delivery.series, clock.now()):
+        if store(agent.history, delivery.series, clock.now()):
             agent.request_plan()
 
     agent.defer(chore)
 
 
 def _link_home(
-    services: ExitStack, site: Site, agent: Agent, plant: Plant, feeds: Feeds, clock: Clock
+    services: ExitStack, site: Site, agent: Agent, feeds: Feeds, clock: Clock
 ) -> list[_Observer]:
     if site.mqtt is None or agent.operator_orders is None:
         return []
+
+    def take_wish(wish_type: type[Message], payload: bytes) -> None:
+        agent.wish(decode(payload, wish_type))
+
     handlers: dict[str, Handler] = {
         OPERATOR_TOPIC: agent.operator_orders.receive,
         **{f"{name}/set": handler for name, handler in feeds.handlers["mqtt"].items()},
     }
     commands: dict[str, Handler] = {
-        CAR_TOPIC: lambda payload: agent.wish(decode(payload, Wish)),
+        **{f"{kind}/set": partial(take_wish, each) for kind, each in agent.wish_types.items()},
         POOL_TOPIC: lambda payload: agent.choose(decode(payload, Choice)),
     }
     if not site.mqtt.home_assistant:
         link = HomeBrokerLink(site.mqtt, site.home.id, handlers, commands)
         services.enter_context(closing(link)).start()
         return []
-    bridge = Bridge(site, site.mqtt, agent, plant, clock, handlers, commands)
+    bridge = Bridge(site, site.mqtt, agent, clock, handlers, commands)
     services.enter_context(closing(bridge)).start()
     return [bridge.after_cycle]
 

@@ -153,6 +153,9 @@ class Wallbox(Controlled):
     def kw_per_amp(self, grid: Grid) -> float:
         return self.phases * grid.voltage_v / 1000
 
+    def rated_kw(self, grid: Grid) -> float:
+        return self.max_current_a * self.kw_per_amp(grid)
+
     def power_range_kw(self, grid: Grid, car_phases: int) -> tuple[float, float]:
         """The least and the most that a car on this many phases can be charged with."""
         most_a = min(self.max_current_a, grid.fuse_limit_a)

@@ -165,7 +165,7 @@ class Site(Section):
     def _names_differ(self) -> Self:
         names = ["meter", "battery", "operator"]
         names += [inverter.name for inverter in self.inverters]
-        names += [wallbox.name for wallbox in self.wallboxes]
+        names += [load.name for load in self.loads]
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"name: '{name}' is taken, give each device a name of its own")
@@ -198,6 +198,11 @@ class Site(Section):
         spot = self.tariff.spot
         sources = {"weather": self.weather.source, "prices": spot and spot.source}
         return [feed for feed, named in sources.items() if named == source]
+
+    @property
+    def loads(self) -> tuple[Wallbox, ...]:
+        """The tables of all controlled loads."""
+        return self.wallboxes
 
     @property
     def hybrid(self) -> Inverter | None:

@@ -1,52 +1,51 @@
-"""The running agent's state as plain JSON values. It takes no lock that the cycle needs."""
+"""The agent's view as plain JSON values, and whether the agent does its job."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import datetime, tzinfo
+from datetime import datetime
 from typing import Any
 
-from edge_agent.agent.agent import Agent
-from edge_agent.devices.readings import Plant, Snapshot
+from edge_agent.agent.view import AgentView, LoadView
+from edge_agent.devices.readings import Snapshot
 from edge_agent.feeds.service import Feeds
-from edge_agent.loads.car.stays import Stay
 from edge_agent.pool.ledger import Ledger
 from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Site
 from edge_agent.storage.damage import files_set_aside
-from flex_support.clock import Clock
+from edge_agent.texts.text import Text
 
 # As long as systemd's watchdog waits, and three of the slowest cycles.
 STALLED_AFTER_S = 30.0
 
 
 def report_status(
-    site: Site, agent: Agent, plant: Plant, link: PoolLink | None, feeds: Feeds, clock: Clock
+    site: Site, view: AgentView, link: PoolLink | None, feeds: Feeds
 ) -> dict[str, Any]:
-    situation, planning, now = agent.situation, agent.planning, clock.now()
-    pool = None
-    if site.pool and link:
-        pool = {
-            "broker": site.pool.address,
-            "connected": link.connected,
-            "offering": link.is_offering,
-            "opt_out": planning.choices.opt_out,
-            "reserve_pct": planning.choices.reserve_pct,
-        }
+    situation = view.situation
+    pool = site.pool and {
+        "broker": site.pool.address,
+        # A simulation may have no link.
+        "connected": link and link.connected,
+        "offering": link.is_offering if link else view.offer_inputs is not None,
+        "opt_out": view.opt_out,
+        "reserve_pct": view.reserve_pct,
+    }
     return {
         "running": True,
         "home": site.home.id,
-        "time": _stamp(now),
+        "time": _stamp(view.now),
         "read_only": site.control.read_only,
         "flows": situation and _flows(situation.snapshot),
-        "commands": asdict(agent.commands),
-        "devices": {name: asdict(health) for name, health in plant.health().items()},
+        "commands": asdict(view.commands),
+        "devices": {name: asdict(health) for name, health in view.devices.items()},
         "limits": situation and asdict(situation.limits),
-        "cars": _cars(situation.stays if situation else {}, site.home.timezone),
-        "plan": _plan(agent, now),
-        "commitments": _commitments(planning.promises.ledger, now),
+        **view.load_status,
+        "loads": {name: _load(load) for name, load in view.loads.items()},
+        "plan": _plan(view),
+        "commitments": _commitments(view.ledger, view.now),
         "pool": pool,
         "feeds": feeds.status(),
-        "trouble": agent.trouble,
+        "trouble": view.trouble,
         "set_aside": [str(path) for path in files_set_aside(site.home.state_dir)],
     }
 
@@ -64,32 +63,27 @@ def _flows(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def _cars(stays: Mapping[str, Stay], zone: tzinfo) -> dict[str, Any]:
-    return {
-        name: {
-            "mode": stay.mode,
-            "departure": stay.departure.astimezone(zone).isoformat(),
-            "energy_kwh": None if stay.until_full else stay.energy_kwh,
-            "charged_kwh": round(stay.charged_kwh, 2),
-            "is_full": stay.is_full,
-        }
-        for name, stay in stays.items()
-    }
+def _load(load: LoadView) -> dict[str, Any]:
+    facts = [
+        {"id": fact.id, "label": fact.label, "value": fact.value, "unit": fact.unit}
+        for fact in load.facts
+        if not fact.is_button
+    ]
+    return {"kind": load.kind, "power_kw": load.power_kw, "facts": facts}
 
 
-def _plan(agent: Agent, now: datetime) -> dict[str, Any]:
-    planned_for, explanation = agent.planning.planned_for, agent.planning.explanation
-    if planned_for is None or explanation is None or agent.situation is None:
+def _plan(view: AgentView) -> dict[str, Any]:
+    if (planned := view.planned) is None or view.situation is None:
         return {}
     return {
-        "age_s": round((now - planned_for.now).total_seconds()),
-        "is_up_to_date": planned_for.outline == agent.situation.outline,
+        "age_s": round((view.now - planned.situation.now).total_seconds()),
+        "is_up_to_date": planned.situation.outline == view.situation.outline,
         "steps": [
             {"start": step.start.isoformat(), "end": step.end.isoformat(), "reason": step.reason}
-            for step in explanation.steps
+            for step in planned.explanation.steps
         ],
-        "warnings": explanation.warnings,
-        "price_note": agent.planning.price_note,
+        "warnings": planned.explanation.warnings,
+        "price_note": planned.price_note,
     }
 
 
@@ -113,7 +107,7 @@ def _stamp(time: datetime) -> str:
 def faults(cycle_age_s: float | None, flows: Mapping[str, Any] | None) -> list[str]:
     """Only what stops all control. A lost wallbox or pool is no reason to restart the agent."""
     if cycle_age_s is None or flows is None:
-        return ["the control cycle has not run yet"]
+        return [Text("agent.not_started")]
     if cycle_age_s > STALLED_AFTER_S:
-        return [f"the control cycle has stalled for {cycle_age_s:.0f} s"]
-    return ["the meter does not answer"] if flows["grid_kw"] is None else []
+        return [Text("agent.stalled", seconds=cycle_age_s)]
+    return [Text("agent.no_meter")] if flows["grid_kw"] is None else []

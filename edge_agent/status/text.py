@@ -13,6 +13,7 @@ def describe_status(status: _Json) -> str:
     rows = [
         ("Home", f"{status['home']}: running{mode}, {status['time']}"),
         *_flows(status["flows"]),
+        *_other_loads(status.get("loads", {})),
         *_commands(status["commands"], status["read_only"]),
         *_limits(status["limits"]),
         *_cars_and_plan(status),
@@ -60,9 +61,19 @@ def _flows(flows: _Json | None) -> Iterator[_Row]:
         )
 
 
+def _other_loads(loads: _Json) -> Iterator[_Row]:
+    for name, load in loads.items():
+        if load["kind"] != "car":
+            known = (fact for fact in load["facts"] if fact["value"] is not None)
+            facts = ("{label} {value} {unit}".format_map(fact).strip() for fact in known)
+            yield "Load", ", ".join([f"{name}: {_kw(load['power_kw'])}", *facts])
+
+
 def _commands(commands: _Json, read_only: bool) -> Iterator[_Row]:
     parts = [f"{name} {amps:.1f} A" for name, amps in commands["wallbox_current_a"].items()]
     parts += [f"{name} up to {_kw(cap_kw)}" for name, cap_kw in commands["pv_limit_kw"].items()]
+    for name, values in commands.get("other_loads", {}).items():
+        parts += [f"{name} {key.rpartition('.')[2]} {value:g}" for key, value in values.items()]
     if window := commands["battery"]:
         parts.append(f"battery from {window['min_kw']:+.2f} to {window['max_kw']:+.2f} kW")
     yield "Would send" if read_only else "Commands", ", ".join(parts) or "none"

@@ -13,6 +13,7 @@ _Json = Mapping[str, Any]
 def gauges(state: _Json) -> Iterator[Metric]:
     flows, pool = state["flows"] or {}, state["pool"] or {}
     devices_up = {name: each["problem"] is None for name, each in state["devices"].items()}
+    loads_kw = {name: each["power_kw"] for name, each in state["loads"].items()}
     for name, text, samples in (
         ("healthy", "1 if /health answers 200.", not state["faults"]),
         ("cycle_age_seconds", "Since the last control cycle.", state["cycle_age_s"]),
@@ -24,6 +25,7 @@ def gauges(state: _Json) -> Iterator[Metric]:
         ("battery_watts", "Positive on charging.", _scaled(flows.get("battery_kw"), 1000)),
         ("battery_charge_ratio", "From 0 to 1.", _scaled(flows.get("battery_soc_pct"), 0.01)),
         ("wallbox_watts", "Charging power.", _by_device(flows.get("wallbox_kw", {}), 1000)),
+        ("load_watts", "Of each controlled load.", _by_device(loads_kw, 1000)),
         ("pool_connected", "1 if the pool's broker is reached.", pool.get("connected")),
         ("promised_watts", "For this slot; positive lowers import.", _promised_w(state)),
     ):

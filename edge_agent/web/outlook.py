@@ -1,55 +1,49 @@
 """The forecast's bands and the offer's bounds, which the agent itself does not keep."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
-from edge_agent.agent.agent import Agent
+from edge_agent.agent.view import AgentView
+from edge_agent.forecast.forecast import Forecast
+from edge_agent.pool.offer_inputs import OfferInputs
 from edge_agent.pool.offers import make_offer
 from edge_agent.timeseries.series import Series, first_known
-from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
+from flex_protocol.slots import SLOT
 
 BAND_LEVEL = 0.8
 LOOK_BACK = timedelta(hours=12)
 
 
 class Outlook:
-    """Any thread may ask and read. Forecaster and dealer are used on the planning thread alone."""
+    """Any thread may ask and read. `defer` hands work to the planning thread."""
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._forecast_slot: datetime | None = None
-        self._offer_key: object = None
+    def __init__(self, defer: Callable[[Callable[[], object]], None]) -> None:
+        self._defer = defer
+        self._forecast_start: datetime | None = None
+        self._inputs: OfferInputs | None = None
         self.forecast: dict[str, Series] = {}
         """A slot keeps the last forecast from before it began."""
         self.offer: dict[str, Series] = {}
 
-    def follow_forecast(self) -> None:
-        planned_for = self._agent.planning.planned_for
-        if planned_for and slot_start(planned_for.now) != self._forecast_slot:
-            self._forecast_slot = slot_start(planned_for.now)
-            self._agent.defer(self._note_forecast)
+    def follow_forecast(self, view: AgentView) -> None:
+        if view.planned and (made := view.planned.forecast).start != self._forecast_start:
+            self._forecast_start = made.start
+            self._defer(partial(self._note_forecast, made))
 
-    def follow_offer(self) -> None:
+    def follow_offer(self, view: AgentView) -> None:
         """It costs about as much as an offer, so call it only while somebody is looking."""
-        planning = self._agent.planning
-        key = (planning.planned_for and planning.planned_for.now, id(planning.member.inputs))
-        if key != self._offer_key:
-            self._offer_key = key
-            self._agent.defer(self._note_offer)
+        if view.offer_inputs and view.offer_inputs is not self._inputs:
+            self._inputs = view.offer_inputs
+            self._defer(partial(self._note_offer, view.offer_inputs, view.now))
 
-    def _note_forecast(self) -> None:
-        planning = self._agent.planning
-        if planning.planned_for is None or self._agent.clock_watch.trouble:
-            return
-        schedule = planning.orders.schedule
-        # As long as the plan's, so that this is the very forecast that the plan rests on.
-        slots = schedule.problem.slots if schedule else SLOTS_PER_DAY
-        made = planning.forecaster.forecast(planning.planned_for.now, slots)
+    def _note_forecast(self, made: Forecast) -> None:
         rows = {"pv": made.pv_kw, "load": made.load_kw}
         rows["pv_low"], rows["pv_high"] = made.band(BAND_LEVEL, "pv")
         rows["load_low"], rows["load_high"] = made.band(BAND_LEVEL, "load")
-        start, end = made.start - LOOK_BACK, made.start + slots * SLOT
+        start, end = made.start - LOOK_BACK, made.start + len(made.pv_kw) * SLOT
         merged = {}
         for name, power_kw in rows.items():
             values = Series(made.start, power_kw).window(start, end).values
@@ -59,12 +53,8 @@ class Outlook:
             merged[name] = Series(start, values)
         self.forecast = merged
 
-    def _note_offer(self) -> None:
-        inputs, situation = self._agent.planning.member.inputs, self._agent.situation
-        if inputs is None or situation is None:
-            self.offer = {}
-            return
-        offer = make_offer(inputs, situation.now, priced=False)
+    def _note_offer(self, inputs: OfferInputs, now: datetime) -> None:
+        offer = make_offer(inputs, now, priced=False)
         self.offer = {
             "up": Series(offer.start, np.array([each.up.power_kw[-1] for each in offer.slots])),
             "down": Series(offer.start, np.array([each.down.power_kw[-1] for each in offer.slots])),

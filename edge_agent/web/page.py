@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.agent.agent import Agent
-from edge_agent.devices.readings import Plant
 from edge_agent.feeds.service import Feeds
-from edge_agent.loads.car.wishes import Wish
 from edge_agent.pool.consent import Choice
 from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Site
@@ -21,6 +19,7 @@ from edge_agent.texts.text import best_language, catalogue, worded
 from edge_agent.web.charts import chart_series
 from edge_agent.web.metrics import gauges
 from edge_agent.web.outlook import Outlook
+from flex_protocol.fields import Message
 from flex_support.clock import Clock
 from flex_support.documents import validate
 from flex_support.web.settings import WebSettings
@@ -38,8 +37,6 @@ class Page:
         self,
         site: Site,
         agent: Agent,
-        plant: Plant,
-        clock: Clock,
         link: PoolLink | None,
         feeds: Feeds,
         settings: WebSettings,
@@ -48,15 +45,15 @@ class Page:
         from flex_support.web.app import App, accepted_languages
         from flex_support.web.server import WebServer
 
-        self._site, self._agent, self._clock, self._link = site, agent, clock, link
-        self._status = partial(report_status, site, agent, plant, link, feeds, clock)
+        self._site, self._agent, self._link, self._feeds = site, agent, link, feeds
         self._savings: tuple[object, dict[str, Any]] | None = None
-        self.outlook = Outlook(agent)
+        self.outlook = Outlook(agent.defer)
         app = App(_STATIC, lambda reply: worded(reply, best_language(accepted_languages())))
         app.get("/api/texts", lambda: catalogue(best_language(accepted_languages())))
         app.get("/api/state", self._state)
         app.get("/api/charts", self._charts)
-        app.post("/api/car", self._wish)
+        for kind, wish_type in agent.wish_types.items():
+            app.post(f"/api/{kind}", partial(self._wish, wish_type))
         app.post("/api/pool", self._choose)
         app.health(self._health)
         app.metrics(lambda: gauges(self._state()))
@@ -72,11 +69,14 @@ class Page:
     def _follow(self) -> None:
         """Also with nobody looking, or the past hours would have no forecast to compare with."""
         while not self._closed.wait(_FOLLOW_EVERY_S):
-            self.outlook.follow_forecast()
+            self.outlook.follow_forecast(self._agent.view())
 
     def _state(self) -> dict[str, Any]:
-        site, situation, status = self._site, self._agent.situation, self._status()
-        age_s = max((self._clock.now() - situation.now).total_seconds(), 0.0) if situation else None
+        site, view = self._site, self._agent.view()
+        situation, status = view.situation, report_status(site, view, self._link, self._feeds)
+        age_s = max((view.now - situation.now).total_seconds(), 0.0) if situation else None
+        if pool := status["pool"]:
+            del pool["broker"]
         wallboxes = [
             {"name": box.name, "departure": f"{box.departure:%H:%M}", "energy_kwh": box.energy_kwh}
             for box in site.wallboxes
@@ -85,7 +85,6 @@ class Page:
             "timezone": site.home.timezone.key,
             "cycle_age_s": age_s,
             "faults": faults(age_s, status["flows"]),
-            "pool": site.pool and self._pool(),
             "equipment": {
                 "pv": bool(site.inverters),
                 "battery": site.battery is not None,
@@ -93,34 +92,24 @@ class Page:
             },
         }
 
-    def _pool(self) -> dict[str, Any]:
-        """A simulation may have no link."""
-        planning, link = self._agent.planning, self._link
-        return {
-            "connected": link and link.connected,
-            "offering": link.is_offering if link else planning.member.inputs is not None,
-            "opt_out": planning.choices.opt_out,
-            "reserve_pct": planning.choices.reserve_pct,
-        }
-
     def _charts(self) -> dict[str, Any]:
-        self.outlook.follow_forecast()
-        self.outlook.follow_offer()
-        now, history = self._clock.now(), self._agent.planning.history
+        view, history = self._agent.view(), self._agent.history
+        self.outlook.follow_forecast(view)
+        self.outlook.follow_offer(view)
         newest = history.newest("grid_kw")
         # Without a meter nothing new is recorded, but "today" must still move on.
-        key = newest, now.astimezone(self._site.home.timezone).date()
+        key = newest, view.now.astimezone(self._site.home.timezone).date()
         if self._savings is None or self._savings[0] != key:
-            periods = recent_savings(self._site, history, now)
+            periods = recent_savings(self._site, history, view.now)
             self._savings = key, {name: each and asdict(each) for name, each in periods.items()}
-        return chart_series(self._agent, self.outlook, now) | {"savings": self._savings[1]}
+        return chart_series(view, history, self.outlook) | {"savings": self._savings[1]}
 
     def _health(self) -> tuple[bool, Mapping[str, object]]:
         state = self._state()
         return not state["faults"], {"faults": state["faults"], "trouble": state["trouble"]}
 
-    def _wish(self, content: dict[str, object]) -> object:
-        self._agent.wish(validate(content, Wish, "wish"))
+    def _wish(self, wish_type: type[Message], content: dict[str, object]) -> object:
+        self._agent.wish(validate(content, wish_type, "wish"))
         return {}
 
     def _choose(self, content: dict[str, object]) -> object:
@@ -131,7 +120,6 @@ class Page:
 def serve(
     site: Site,
     agent: Agent,
-    plant: Plant,
     clock: Clock,
     *,
     link: PoolLink | None = None,
@@ -143,7 +131,7 @@ def serve(
         return None
     settings = settings or site.web
     try:
-        page = Page(site, agent, plant, clock, link, feeds or Feeds(site, clock), settings)
+        page = Page(site, agent, link, feeds or Feeds(site, clock), settings)
     except OSError as error:
         log.error(
             "no page on %s port %d: %s; change host or port under [web]",

@@ -42,7 +42,7 @@ class Household:
         cleanup.callback(self.agent.close)
         link.start(self.agent.receive)
         cleanup.callback(link.close)
-        self.page = serve(site, self.agent, plant, clock, link=link, settings=WebSettings())
+        self.page = serve(site, self.agent, clock, link=link, settings=WebSettings())
         if self.page:
             cleanup.callback(self.page.close)
 

@@ -65,7 +65,7 @@ class Stage:
 
     def has_all_offers(self) -> bool:
         """A household may opt out on its page at any time."""
-        homes = sum(not each.agent.planning.choices.opt_out for each in self.households)
+        homes = sum(not each.agent.planning.consent.opt_out for each in self.households)
         return self.aggregator.total is not None and self.aggregator.total.homes == homes
 
     def wait_for(self, condition: Callable[[], object], what: str) -> None:

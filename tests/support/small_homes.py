@@ -5,8 +5,8 @@ import random
 import numpy as np
 
 from edge_agent.battery import Battery
+from edge_agent.loads.car.demand import Car
 from edge_agent.planning.problem import Problem
-from tests.planning import checker
 from tests.support import checker
 
 

@@ -52,7 +52,7 @@ def _reversed_phases(site: Site, seen: Snapshot, grid: GridReading) -> Iterator[
 
 def _direction(site: Site, seen: Snapshot, grid_kw: float) -> Iterator[Finding]:
     battery_kw = seen.battery.power_kw if seen.battery else 0
-    slack_kw = _NOISE_KW + _LOSSES * (seen.known_pv_kw + seen.known_cars_kw + abs(battery_kw))
+    slack_kw = _NOISE_KW + _LOSSES * (seen.known_pv_kw + seen.controlled_kw + abs(battery_kw))
     household_kw = grid_kw - seen.devices_kw
     if_reversed_kw = -grid_kw - seen.devices_kw
     both = f"the household uses {household_kw:.1f} kW, or {if_reversed_kw:.1f} kW if it is reversed"

@@ -9,7 +9,7 @@ from edge_agent.site.file import Site
 def commands_by_device(commands: Commands, site: Site) -> dict[str, Command]:
     # Programs also use `ModbusPlant` without the join. Limiting twice changes nothing.
     commands = within_limits(commands, site)
-    values: dict[str, Command] = {}
+    values: dict[str, Command] = dict(commands.other_loads)
     if window := commands.battery:
         values[BATTERY] = _in_watts(
             grid=window.grid_kw, min=window.min_kw, max=window.max_kw, power=window.setpoint_kw

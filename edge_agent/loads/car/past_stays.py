@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 
 from edge_agent.loads.car.stays import Stay
+from edge_agent.planning.demand import OUTCOMES
 from edge_agent.storage.history import PastStay
 from edge_agent.timeseries.series import Vector
 
-_DRAWS = 48
 _HOUR = timedelta(hours=1)
 # A car that comes at noon stays otherwise than one that comes for the night.
 _ALIKE_WITHIN_H = 3.0
@@ -36,11 +36,11 @@ class StayEnds:
     def of(cls, stay: Stay, past: Sequence[PastStay], now: datetime) -> Self:
         # Seeded by the stay, so that two cars differ and one car's offers do not flicker.
         rng = np.random.default_rng(int(stay.arrived.timestamp()) % 2**32)
-        levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+        levels = (np.arange(OUTCOMES) + 0.5) / OUTCOMES
         made_up = [
             -_PRIOR_MEAN_H * np.log(rng.permutation(levels)),
             levels * stay.needed_kwh,
-            np.full(_DRAWS, _PRIOR_STAYS / _DRAWS),
+            np.full(OUTCOMES, _PRIOR_STAYS / OUTCOMES),
         ]
         rows = np.vstack([np.column_stack(made_up), *_still_possible(stay, past, now)])
         hours_left, room_kwh, weight = rows[np.argsort(rows[:, 1], kind="stable")].T

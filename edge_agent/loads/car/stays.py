@@ -1,8 +1,8 @@
-"""Follows each car from plug-in to plug-out."""
+"""Follows each car from plug-in to plug-out, also across a restart."""
 
 import logging
-import queue
-from collections.abc import Mapping
+import threading
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -45,6 +45,10 @@ class Stay:
         return max(self.energy_kwh - self.charged_kwh, 0.0)
 
     @property
+    def wanted_kwh(self) -> float | None:
+        return None if self.until_full else self.energy_kwh
+
+    @property
     def is_full(self) -> bool:
         return self.refused_s >= _FULL_AFTER_S
 
@@ -53,32 +57,37 @@ class Stay:
         return not self.is_full and (self.until_full or self.needed_kwh > 0)
 
     @property
-    def terms(self) -> object:
+    def terms(self) -> Hashable:
         """What a plan takes for granted."""
         return self.departure, self.energy_kwh, self.mode, self.until_full, self.wants_energy
 
 
 class StayTracker:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, stays: Mapping[str, Stay]) -> None:
         self._site = site
         self._seen_at_s: float | None = None
-        self._incoming: queue.SimpleQueue[Wish] = queue.SimpleQueue()
+        # Held only for arithmetic, so the control cycle does not wait.
+        self._lock = threading.Lock()
         self._waiting: dict[str | None, tuple[Wish, float]] = {}
-        self.stays: Mapping[str, Stay] = {}
+        self.stays = stays
 
-    def wish(self, resolved: Wish) -> None:
+    def wish(self, resolved: Wish, now_s: float) -> None:
         """For any thread."""
-        self._incoming.put(resolved)
+        with self._lock:
+            self._waiting[resolved.wallbox] = resolved, now_s + _WISH_WAITS_S
+
+    def expected(self, wallbox: Wallbox, now: datetime, now_s: float) -> Stay:
+        """That of the car that is there, or else of the next one. For any thread."""
+        with self._lock:
+            stay = self.stays.get(wallbox.name) or self._begin(wallbox, now)
+            return self._as_wished(stay, wallbox, now, now_s)
 
     def update(
         self, now: datetime, now_s: float, snapshot: Snapshot, offered_a: Mapping[str, float]
     ) -> None:
         span_s = 0.0 if self._seen_at_s is None else min(now_s - self._seen_at_s, _MAX_GAP_S)
         self._seen_at_s = now_s
-        while not self._incoming.empty():
-            wish = self._incoming.get()
-            self._waiting[wish.wallbox] = wish, now_s + _WISH_WAITS_S
-        stays = {}
+        stays = []
         for wallbox in self._site.wallboxes:
             stay, reading = self.stays.get(wallbox.name), snapshot.wallboxes.get(wallbox.name)
             if reading is not None and reading.state.has_car:
@@ -89,8 +98,11 @@ class StayTracker:
                 stay = None
             # A silent or faulted wallbox says nothing about the car, so the stay goes on.
             if stay is not None:
-                stays[wallbox.name] = self._as_wished(stay, wallbox, now, now_s)
-        self.stays = stays
+                stays.append((wallbox, stay))
+        with self._lock:
+            self.stays = {box.name: self._as_wished(stay, box, now, now_s) for box, stay in stays}
+            for name in self.stays:
+                self._waiting.pop(name, None)
 
     def shift(self, step: timedelta) -> None:
         """After a step of the clock, a car that came an hour ago still came an hour ago."""
@@ -106,7 +118,7 @@ class StayTracker:
         return Stay(now, *routine_need(wallbox, now, self._site.home.timezone))
 
     def _as_wished(self, stay: Stay, wallbox: Wallbox, now: datetime, now_s: float) -> Stay:
-        wish, expires_s = self._waiting.pop(wallbox.name, (None, 0.0))
+        wish, expires_s = self._waiting.get(wallbox.name, (None, 0.0))
         if wish is None or now_s > expires_s:
             return stay
         routine = self._begin(wallbox, now)
@@ -143,6 +155,8 @@ class _Saved(BaseModel):
 
 
 class StayFile:
+    """So that after a restart a car is not charged twice, or its wish forgotten."""
+
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / "stays.json"
         self._holds_stays = False

@@ -8,11 +8,11 @@ from pydantic import ConfigDict, Field, model_validator
 
 from edge_agent.site.equipment import Wallbox
 from edge_agent.site.file import Site
+from edge_agent.texts.text import Text
 from edge_agent.timeseries.weekly import WEEK
 from flex_protocol.fields import Message, Name
 from flex_support.errors import InputError
 
-TOPIC = "car/set"
 Mode = Literal["default", "now", "by", "solar"]
 
 _FURTHEST = timedelta(days=7)
@@ -41,10 +41,10 @@ def resolve(wish: Wish, site: Site, now: datetime) -> Wish:
     """The wish with its wallbox named and its time in UTC."""
     names = [wallbox.name for wallbox in site.wallboxes]
     if not names:
-        raise InputError("this home has no wallbox")
+        raise InputError(Text("car.no_wallbox"))
     name = wish.wallbox or (names[0] if len(names) == 1 else None)
     if name not in names:
-        raise InputError(f"wallbox: name one of {', '.join(names)}")
+        raise InputError(Text("car.which_wallbox", names=", ".join(names)))
     by = None if wish.by is None else _deadline(wish.by, now, site.home.timezone).isoformat()
     return wish.model_copy(update={"wallbox": name, "by": by})
 
@@ -81,7 +81,7 @@ def _deadline(text: str, now: datetime, zone: ZoneInfo) -> datetime:
         given = datetime.fromisoformat(text)
         deadline = given.replace(tzinfo=given.tzinfo or zone).astimezone(UTC)
     except (ValueError, OverflowError):
-        raise InputError(f"by: cannot read {text!r}; write 07:00 or 2027-01-05T07:00") from None
+        raise InputError(Text("car.unreadable_time", time=repr(text))) from None
     if not now < deadline <= now + _FURTHEST:
-        raise InputError(f"by: {text} is not within the next seven days; give a time that is")
+        raise InputError(Text("car.distant_time", time=text))
     return deadline

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.planning.prices import car_value, stored_value
+from edge_agent.loads.car.demand import car_value
+from edge_agent.planning.prices import stored_value
 from edge_agent.planning.problem import Problem
 from home_sim.replay.bill.case import Case, Run
 from home_sim.replay.bill.foresight import foresee, whole_problem

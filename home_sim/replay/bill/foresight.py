@@ -3,11 +3,12 @@
 import numpy as np
 
 from edge_agent.battery import battery_of
+from edge_agent.loads.car.demand import Car
 from edge_agent.operator.limits import standing_limits
 from edge_agent.planning.model import build_model
 from edge_agent.planning.planner import cheapest_plan
 from edge_agent.planning.prices import stored_value
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.planning.problem import Problem
 from edge_agent.planning.solver.highs import WarmLp
 from edge_agent.planning.solver.program import evaluate
 from flex_protocol.slots import SLOT, SLOT_HOURS

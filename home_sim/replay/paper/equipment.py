@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.battery import Battery
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.loads.car.demand import Car
+from edge_agent.planning.problem import Problem
 from edge_agent.site.file import Site
 from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT, SLOT_HOURS, SLOTS_PER_DAY

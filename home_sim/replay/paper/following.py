@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.control.controller import Controller
-from edge_agent.control.goal import CarGoal, Goal, clamp
+from edge_agent.control.goal import Claim, Goal, clamp
 from edge_agent.devices.readings import (
     BatteryReading,
     GridReading,
@@ -13,8 +13,10 @@ from edge_agent.devices.readings import (
     Snapshot,
     WallboxReading,
 )
+from edge_agent.loads.car.charger import Charger
+from edge_agent.loads.car.demand import Car, cars_of
 from edge_agent.operator.limits import standing_limits
-from edge_agent.planning.problem import Car, Plan, Problem
+from edge_agent.planning.problem import Plan, Problem
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.site.file import Site
 from edge_agent.timeseries.series import Vector
@@ -44,11 +46,14 @@ def follow_blindly(truth: Problem, plan: Plan) -> Score:
 
 def follow_with_feedback(truth: Problem, schedule: Schedule, site: Site) -> Score:
     """The plan is never renewed, so all that is regained is the controller's doing."""
-    controller, limits = Controller(site), standing_limits(site)
+    chargers = [Charger(box, site.grid) for box in site.wallboxes]
+    controller, limits = Controller(site, chargers), standing_limits(site)
     battery = Battery(
         BATTERY.capacity_kwh, BATTERY.power_kw, BATTERY.initial_kwh, BATTERY.efficiency
     )
-    cars = [_Charging(box.name, car) for box, car in zip(site.wallboxes, truth.cars, strict=False)]
+    cars = [
+        _Charging(box.name, car) for box, car in zip(site.wallboxes, cars_of(truth), strict=False)
+    ]
     kw_per_a = site.wallboxes[0].kw_per_amp(site.grid)
     battery_kw, cars_kw = np.zeros(truth.slots), np.zeros((len(cars), truth.slots))
     for step in range(truth.slots * _STEPS_PER_SLOT):
@@ -91,11 +96,11 @@ class _Charging:
         state = PlugState.CHARGING if self.power_kw else PlugState.CONNECTED
         return WallboxReading(state, self.power_kw)
 
-    def goal(self, planned_kw: float, step: int) -> CarGoal:
+    def goal(self, planned_kw: float, step: int) -> Claim:
         car = self.car
         left_h = car.departure_slot * SLOT_HOURS - step * _STEP_H
         urgent = car.required_kwh - self.stored_kwh > left_h * car.max_kw * car.efficiency
-        return CarGoal(planned_kw, urgent, "spare")
+        return Claim(planned_kw, urgent, "spare")
 
     def charge(self, offered_kw: float) -> None:
         kwh_per_kw = _STEP_H * self.car.efficiency
@@ -109,7 +114,7 @@ def _score(truth: Problem, battery_kw: Vector, cars_kw: Vector) -> Score:
     grid_kw = used_kw + battery_kw - truth.pv_kw
     lacking_kwh = (
         max(car.required_kwh - float(kw @ truth.hours) * car.efficiency, 0.0)
-        for car, kw in zip(truth.cars, cars_kw, strict=True)
+        for car, kw in zip(cars_of(truth), cars_kw, strict=True)
     )
     return Score(
         _pct_left(-grid_kw.clip(max=0), truth.pv_kw),

@@ -25,7 +25,7 @@ def bounds_under_rules(problem: Problem, plan: Plan, lifted: Bounds) -> Bounds:
     # The relaxation half forgets that the battery may not take the grid power across zero.
     most_kw = problem.net_load_kw
     for car in problem.cars:
-        most_kw[car.arrival_slot : car.departure_slot] += car.top_kw
+        most_kw[car.slots(problem.slots)] += car.top_kw
     low_kw = np.maximum(reached_kw[0], problem.net_load_kw.clip(max=0))
     high_kw = np.minimum(reached_kw[1], most_kw.clip(min=0))
     return Bounds(

@@ -106,7 +106,7 @@ class Stage:
         self._pass_on(self.pool.from_aggregator(request, self.now))
         for home in self.homes.values():
             # Its plan must know of the promise, and so must the next offer.
-            home.agent.planning.planned_for = None
+            home.agent.planning.planned = None
         self._offered_until = self.now
         self.plan()
         if (answer := self._answers.get(request.request_id)) and any(answer.available_kw):

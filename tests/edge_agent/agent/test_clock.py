@@ -22,7 +22,7 @@ def test_in_1970_the_home_is_protected_and_nothing_is_dated(tmp_path, caplog):
         rig.run(2 * SLOT)
         history = rig.agent.planning.history
         assert "1970" in rig.agent.trouble["clock"]
-        assert rig.agent.situation.snapshot.known_cars_kw > 4
+        assert rig.agent.situation.snapshot.controlled_kw > 4
         assert rig.mean_grid_kw(EPOCH + SLOT) <= 8
         assert history.newest("grid_kw") is None
         assert not history._query("SELECT slot FROM issued", ())

@@ -6,7 +6,7 @@ from collections import deque
 import pytest
 
 from edge_agent.control import controller
-from edge_agent.control.goal import CarGoal, Goal, PlannedFlows
+from edge_agent.control.goal import Claim, Goal, PlannedFlows
 from edge_agent.devices.readings import (
     BatteryReading,
     BatteryWindow,
@@ -57,9 +57,9 @@ def test_the_plan_becomes_a_window(planned, rules, window):
     [
         pytest.param({}, None, -2, -2.5, 0, None, id="battery alone"),
         pytest.param({"soc": 5}, None, -2, 0, 0, None, id="reserve is kept"),
-        pytest.param({"car": 11}, CarGoal(11), 2, -5, 9.4, None, id="car yields"),
-        pytest.param({"car": 11}, CarGoal(11, True), 2, -5, 16, None, id="urgent car does not"),
-        pytest.param({}, CarGoal(0), 7, 5, 6, None, id="car starts across its gap"),
+        pytest.param({"car": 11}, Claim(11), 2, -5, 9.4, None, id="car yields"),
+        pytest.param({"car": 11}, Claim(11, True), 2, -5, 16, None, id="urgent car does not"),
+        pytest.param({}, Claim(0), 7, 5, 6, None, id="car starts across its gap"),
         pytest.param({"pv": 6, "soc": 100}, None, -2, 0, 0, 2.5, id="PV is cut last"),
     ],
 )
@@ -72,7 +72,7 @@ def test_a_commitment(read, car, committed_kw, battery_kw, current_a, cap_kw):
 
 
 def test_the_grid_limit_outranks_car_and_pool():
-    goal = Goal(None, {"wallbox": CarGoal(11, urgent=True)}, committed_grid_kw=20)
+    goal = Goal(None, {"wallbox": Claim(11, urgent=True)}, committed_grid_kw=20)
     # With a smaller fuse the car gets nothing, whatever the limit.
     home = site(grid={"import_kw": 8, "fuse_a": 35})
     commands = Controller(home).decide(0, snapshot(load=2, soc=0), goal)
@@ -81,7 +81,7 @@ def test_the_grid_limit_outranks_car_and_pool():
 
 
 def test_without_the_meter_the_battery_is_let_go_and_the_car_slowed():
-    goal = Goal(None, {"wallbox": CarGoal(11)}, committed_grid_kw=9)
+    goal = Goal(None, {"wallbox": Claim(11)}, committed_grid_kw=9)
     controller = Controller(site())
     assert controller.decide(0, snapshot(car=11), goal).wallbox_current_a == {"wallbox": 15.9}
     commands = controller.decide(1, Snapshot(grid=None), goal)
@@ -104,7 +104,7 @@ def test_a_car_gets_zero_or_its_minimum_and_is_not_toggled(seed):
     rng, controller = random.Random(seed), Controller(site(wallbox={"min_current_a": 8}))
     switched_s, current_a = [], 0
     for second in range(1000):
-        goal = Goal(None, {"wallbox": CarGoal(rng.uniform(0, 7))}, rng.choice([None, 0, 8]))
+        goal = Goal(None, {"wallbox": Claim(rng.uniform(0, 7))}, rng.choice([None, 0, 8]))
         offer_a = controller.decide(second, snapshot(second), goal).wallbox_current_a["wallbox"]
         assert offer_a == 0 or 8 <= offer_a <= 16
         if (offer_a > 0) != (current_a > 0):
@@ -115,7 +115,7 @@ def test_a_car_gets_zero_or_its_minimum_and_is_not_toggled(seed):
 
 
 def test_fault_30_pv_behind_a_full_ac_stage_is_no_surplus_for_the_car():
-    goal = Goal(None, {"wallbox": CarGoal(5.5)}, committed_grid_kw=0)
+    goal = Goal(None, {"wallbox": Claim(5.5)}, committed_grid_kw=0)
     home = site(inverter={"ac_kw": 4}, wallbox={"phases": 1, "max_current_a": 32})
     commands = Controller(home).decide(0, snapshot(pv=6, battery=2), goal)
     assert commands.wallbox_current_a["wallbox"] * 0.23 == pytest.approx(4 - 0.5, abs=0.05)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from edge_agent.battery import Battery
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.loads.car.demand import Car
+from edge_agent.planning.problem import Problem
 from edge_agent.pool.member import PoolMember
 from flex_protocol.home import Probe, Receipt, Setpoint
 from flex_protocol.slots import SLOT

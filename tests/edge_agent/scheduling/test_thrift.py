@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from edge_agent.control.battery import planned_window, rated_window
+from edge_agent.loads.car.demand import Car
 from edge_agent.loads.car.stays import Stay
 from edge_agent.planning.planner import make_plan
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.planning.problem import Problem
 from edge_agent.scheduling.schedule import Schedule, goal_at
 from tests.support.sites import site
 
@@ -28,7 +29,7 @@ def day(**changes):
         sell_price=np.full(96, 0.08),
         import_kw=np.full(96, 24.0),
         export_kw=np.full(96, 24.0),
-        battery=planned_battery(SITE, 30),
+        battery=battery_of(SITE, 30),
         curtailment=True,
         always_shave_peaks=False,
     )

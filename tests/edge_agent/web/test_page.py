@@ -52,7 +52,7 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
         for label, is_out in (("Opt in", True), ("Opt out", False)):
             find(browser, "#pool-choice").click()
             await_text(browser, "#pool-choice", label)
-            assert rig.agent.planning.choices.opt_out is is_out
+            assert rig.agent.planning.consent.opt_out is is_out
         assert fits(browser)
         set_width(browser, 1280)
         await_text(browser, "#live", "Live")
@@ -132,7 +132,7 @@ def test_a_port_in_use_or_the_switch_leaves_the_agent_without_a_page(tmp_path, c
 
         def again(**changes):
             site = rig.site.model_copy(update={"web": rig.site.web.model_copy(update=changes)})
-            return serve(site, rig.agent, rig.plant, rig.clock)
+            return serve(site, rig.agent, rig.clock)
 
         assert again(enabled=False) is None
         assert again(port=urlsplit(rig.page.url).port) is None

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from edge_agent.flexibility.slot_bounds import flexibility_bounds
+from edge_agent.loads.car.demand import Car
 from edge_agent.planning.model import build_model
 from edge_agent.planning.planner import cheapest_plan, make_plan
-from edge_agent.planning.problem import Car
 from edge_agent.planning.solver.highs import Effort
 from edge_agent.planning.solver.search import Search
 from edge_agent.scheduling.schedule import Schedule

@@ -1,10 +1,10 @@
-"""A car's stay in the MILP."""
+"""A controlled load's power in the MILP: off, or within one of its ranges."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.planning.problem import Car, Problem
+from edge_agent.planning.demand import Demand
 from edge_agent.planning.site_limits import SiteLimits
 from edge_agent.planning.solver.program import Expression, Indices, Program
 from edge_agent.timeseries.series import Vector
@@ -23,14 +23,14 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class CarColumns:
-    """Columns exist in the slots of the stay only, which is (10)."""
+class LoadColumns:
+    """Columns exist only in the slots in which the load can run."""
 
-    car: Car
+    demand: Demand
     slots: Indices
     modes: tuple[Mode, ...]
     missing: Indices
-    """The kWh that the car leaves without; held at zero until a search frees it."""
+    """The kWh that the load goes without; held at zero until a search frees it."""
 
     @property
     def parts(self) -> list[tuple[Indices, float]]:
@@ -38,21 +38,20 @@ class CarColumns:
         return [part for mode in self.modes for part in ((mode.on, mode.min_kw), (mode.extra, 1.0))]
 
     def add_power(self, program: Program, slots: Indices, rows: Indices, sign: float) -> None:
-        """Add the car's power in each of `slots` to the matching row."""
+        """Add the load's power in each of `slots` to the matching row."""
         here, positions = self._find(slots)
         for columns, kw in self.parts:
             program.add_to_rows(rows[here], (columns[positions], sign * kw))
 
     def add_on(self, program: Program, slots: Indices, rows: Indices, weights: Vector) -> None:
-        """Add a weight to the matching row of each of `slots` in which the car charges."""
+        """Add a weight to the matching row of each of `slots` in which the load runs."""
         here, positions = self._find(slots)
         for mode in self.modes:
             program.add_to_rows(rows[here], (mode.on[positions], weights[here]))
 
-    def energy(self, hours: Vector, weight: float = 1.0) -> Expression:
-        """The kWh that reach the car's battery, times `weight`."""
-        per_kw = weight * self.car.efficiency * hours[self.slots]
-        return [(columns, per_kw * kw) for columns, kw in self.parts]
+    def energy(self, kwh_per_kw: Vector) -> Expression:
+        """The sum of the powers, each times its slot's weight."""
+        return [(columns, kwh_per_kw[self.slots] * kw) for columns, kw in self.parts]
 
     def power_kw(self, values: Vector, slots: int) -> Vector:
         power_kw = np.zeros(slots)
@@ -62,7 +61,7 @@ class CarColumns:
         return power_kw
 
     def switches(self, power_kw: Vector) -> list[tuple[Indices, Vector]]:
-        """The `on` columns, and their values for a power in each slot of the stay."""
+        """The `on` columns, and their values for a power in each of its slots."""
         free = power_kw > _TOLERANCE_KW
         settings = []
         for mode in self.modes:
@@ -72,42 +71,34 @@ class CarColumns:
         return settings
 
     def _find(self, slots: Indices) -> tuple[Indices, Indices]:
-        positions = slots - max(self.car.arrival_slot, 0)
+        positions = slots - max(self.demand.span.start, 0)
         here = np.flatnonzero((positions >= 0) & (positions < len(self.slots)))
         return here, positions[here]
 
 
-def stay(car: Car, slots: int) -> Indices:
-    return np.arange(max(car.arrival_slot, 0), min(car.departure_slot, slots))
+def ceiling_kw(demand: Demand, limits: SiteLimits) -> Vector:
+    """The most that the load can take in each slot, were it free to run and alone."""
+    most_kw = limits.spare_kw if demand.solar_only else limits.devices_kw + limits.discharge_kw
+    return np.minimum(most_kw, demand.top_kw)
 
 
-def ceiling_kw(car: Car, limits: SiteLimits) -> Vector:
-    """The most that the car can take in each slot, were it there and alone."""
-    most_kw = limits.spare_kw if car.solar_only else limits.devices_kw + limits.discharge_kw
-    return np.minimum(most_kw, car.top_kw)
-
-
-def add_car(program: Program, problem: Problem, limits: SiteLimits, car: Car) -> CarColumns:
-    """(7) to (11)."""
-    slots = stay(car, problem.slots)
-    most_kw = ceiling_kw(car, limits)[slots]
-    switched = car.solar_only or car.one_phase_kw is not None
+def add_load(program: Program, limits: SiteLimits, demand: Demand) -> LoadColumns:
+    """(7) to (10)."""
+    slots = demand.slots(len(limits.pv_kw))
+    most_kw = ceiling_kw(demand, limits)[slots]
+    switched = demand.solar_only or len(demand.ranges_kw) > 1
     modes = tuple(
-        _add_mode(program, low, high, most_kw, switched=switched) for low, high in car.ranges_kw
+        _add_mode(program, low, high, most_kw, switched=switched) for low, high in demand.ranges_kw
     )
     if len(modes) > 1:
         program.add_rows([(mode.on, 1.0) for mode in modes], upper=1.0)
-    columns = CarColumns(car, slots, modes, missing=program.add_columns(1, upper=0.0))
-    energy = columns.energy(problem.hours)
-    program.add_sum([*energy, (columns.missing, 1.0)], lower=car.required_kwh)
-    program.add_sum(energy, upper=max(car.room_kwh, 0.0))
-    return columns
+    return LoadColumns(demand, slots, modes, missing=program.add_columns(1, upper=0.0))
 
 
 def _add_mode(
     program: Program, min_kw: float, max_kw: float, ceiling_kw: Vector, *, switched: bool
 ) -> Mode:
-    """A range from zero needs no binary, unless another rule asks if the car is `switched` on."""
+    """A range from zero needs no binary, unless another rule asks if the load is `switched` on."""
     span_kw = np.minimum(max_kw, ceiling_kw) - min_kw
     extra = program.add_columns(len(span_kw), upper=span_kw.clip(min=0))
     if min_kw <= 0 and not switched:
@@ -117,8 +108,8 @@ def _add_mode(
     return Mode(min_kw, max_kw, on, extra)
 
 
-def add_power_steps(program: Program, columns: CarColumns, slots: int) -> Expression:
-    """O2 of one car, (25) and (26).
+def add_power_steps(program: Program, columns: LoadColumns, slots: int) -> Expression:
+    """O2 of one load, (25) and (26).
 
     Both parts of the power always step the same way, so their steps may be summed apart. That
     makes the relaxation much tighter, and a change of phases counts as a stop and a start.

@@ -1,0 +1,53 @@
+"""All that status, page and Home Assistant may know of the agent, frozen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from edge_agent.devices.readings import Commands, Health
+from edge_agent.forecast.forecast import Forecast
+from edge_agent.loads.load import Fact
+from edge_agent.pool.ledger import Ledger
+from edge_agent.pool.offer_inputs import OfferInputs
+from edge_agent.scheduling.explanation import Explanation
+from edge_agent.scheduling.schedule import Schedule
+from edge_agent.scheduling.situation import Situation
+
+
+@dataclass(frozen=True)
+class Planned:
+    """What the last plan rested on, and what it means."""
+
+    situation: Situation
+    forecast: Forecast
+    explanation: Explanation
+    price_note: str | None
+    """Which of its prices are not the market's own."""
+
+
+@dataclass(frozen=True)
+class LoadView:
+    kind: str
+    group: tuple[str, str]
+    power_kw: float | None
+    facts: Sequence[Fact]
+
+
+@dataclass(frozen=True)
+class AgentView:
+    now: datetime
+    situation: Situation | None
+    """None before the first control cycle."""
+    commands: Commands
+    devices: Mapping[str, Health]
+    loads: Mapping[str, LoadView]
+    load_status: Mapping[str, object]
+    """The keys that the kinds of load add to the status."""
+    planned: Planned | None
+    schedule: Schedule | None
+    offer_inputs: OfferInputs | None
+    """None while nothing is for sale."""
+    ledger: Ledger
+    opt_out: bool
+    reserve_pct: float
+    trouble: Mapping[str, str]
