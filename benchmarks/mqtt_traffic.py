@@ -39,9 +39,7 @@ def day_bytes(path: Path) -> dict[str, int]:
     member = PoolMember.for_problem(problem, _MIDNIGHT)
     if basis := member.inputs:
         # A day file has no past errors, and without them an offer would lack its reach.
-        risk = ForecastRisk(
-            np.outer(_ERRORS, problem.pv_kw), np.outer(_ERRORS, problem.load_kw), ()
-        )
+        risk = ForecastRisk(np.outer(_ERRORS, problem.pv_kw), np.outer(_ERRORS, problem.load_kw))
         member.rest_on(replace(basis, risk=risk))
     now, start, share_kw = _MIDNIGHT, _MIDNIGHT + 40 * SLOT, (-1.234,) * _WINDOW_SLOTS
     offer = _bytes(member.offer(now))

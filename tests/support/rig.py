@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from edge_agent.agent.agent import Agent
-from edge_agent.devices.modbus.plant import ModbusPlant
+from edge_agent.devices.joined import open_plant
+from edge_agent.loads.car.load import stays_of
 from edge_agent.timeseries.series import Series
 from flex_protocol.home import Commitment, Setpoint
 from flex_protocol.slots import SLOT, SLOT_HOURS
@@ -76,10 +77,14 @@ class Rig(ExitStack):
         )
 
     def start_agent(self):
-        self.plant = ModbusPlant(self.site, self.clock, background=False)
+        self.plant = open_plant(self.site, self.clock, background=False)
         self.callback(self.plant.close)
         self.agent = Agent(self.site, self.plant, self.clock, self)
         self.callback(self.agent.close)
+
+    @property
+    def stays(self):
+        return stays_of(self.agent.situation.loads)
 
     def send(self, message):
         self.sent.append(message)

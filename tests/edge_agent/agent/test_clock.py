@@ -29,11 +29,11 @@ def test_in_1970_the_home_is_protected_and_nothing_is_dated(tmp_path, caplog):
         assert rig.sent == []
         assert rig.ask(-1, expires_in=NOON + HOUR - rig.clock.now()) == (0,)
         assert "failed" not in caplog.text
-        (before,) = rig.agent.situation.stays.values()
+        (before,) = rig.stays.values()
 
         rig.clock.step_wall_time(NOON.timestamp())
         rig.run(MINUTE)
-        (stay,) = rig.agent.situation.stays.values()
+        (stay,) = rig.stays.values()
         assert rig.agent.trouble == {}
         assert stay.departure > rig.clock.now()
         assert stay.needed_kwh == pytest.approx(before.needed_kwh, abs=0.3)

@@ -97,7 +97,7 @@ def test_a_need_beyond_a_limit_is_named_and_served_as_far_as_it_goes(tmp_path):
     with Rig(tmp_path, scenario, setup=setup, operator=operator, pool=None) as rig:
         rig.agent.wish(Wish(mode="by", by="14:00", energy_kwh=10))
         rig.run(MINUTE)
-        [warning] = rig.agent.planning.explanation.warnings
+        [warning] = rig.agent.view().planned.explanation.warnings
         assert "2.4 kWh short at 14:00 because of the 4.2 kW" in warning
         assert 4 < rig.home.wallbox.power_kw <= 4.2
 
@@ -109,7 +109,7 @@ def test_a_stay_and_its_wish_outlive_a_restart(tmp_path):
         rig.plant.close()
         rig.start_agent()
         rig.run(MINUTE)
-        stay = rig.agent.situation.stays["wallbox"]
+        stay = rig.stays["wallbox"]
         assert (stay.mode, stay.energy_kwh) == ("now", 30)
         assert stay.charged_kwh == pytest.approx(rig.home.wallbox.delivered_kwh * 0.9, abs=0.25)
 

@@ -15,11 +15,15 @@ from edge_agent.devices.readings import (
     Snapshot,
     WallboxReading,
 )
+from edge_agent.loads.car.charger import Charger
 from edge_agent.operator.limits import standing_limits
 from tests.support.sites import site
 
 
 class Controller(controller.Controller):
+    def __init__(self, home):
+        super().__init__(home, [Charger(box, home.grid) for box in home.wallboxes])
+
     def decide(self, now_s, snapshot, goal):
         return super().decide(now_s, snapshot, goal, standing_limits(self._site))
 

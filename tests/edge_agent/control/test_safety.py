@@ -13,10 +13,11 @@ from edge_agent.agent.planning_cycle import PlanningCycle
 from edge_agent.control.grid_room import GridRoom
 from edge_agent.control.meter_watch import MeterWatch
 from edge_agent.devices.readings import GridReading, PlugState, Snapshot, WallboxReading
-from edge_agent.loads.car.stays import StayTracker
+from edge_agent.loads.car.load import Cars
 from edge_agent.operator.limits import standing_limits
 from edge_agent.scheduling.situation import Situation
 from flex_protocol.slots import SLOT
+from flex_support.clock import VirtualClock
 from home_sim.faults.script import Fault
 from home_sim.physics import CarModel
 from home_sim.setup import Setup
@@ -120,9 +121,9 @@ def test_fault_31_a_plan_crosses_a_clock_change(tmp_path, evening, hours):
     snapshot = Snapshot(
         GridReading(0, 0), wallboxes={"wallbox": WallboxReading(PlugState.CONNECTED, 0)}
     )
-    stays, planning = StayTracker(home), PlanningCycle(home, None)
-    stays.update(now, 0, snapshot, {})
-    planning.plan(Situation(now, snapshot, stays.stays, standing_limits(home), {"wallbox": 3}))
+    planning = PlanningCycle(home, None)
+    loads = Cars(home, VirtualClock(now)).observe(now, 0, snapshot, is_dated=True)
+    planning.plan(Situation(now, snapshot, loads, standing_limits(home)))
     planning.close()
     schedule = planning.orders.schedule
     assert schedule.problem.cars[0].departure_slot == 4 * hours

@@ -125,9 +125,7 @@ def test_a_slow_service_then_news_then_a_week_offline(web, tmp_path):
         feeds, deliver = Feeds(rig.site, rig.clock), partial(store_delivery, agent, rig.clock)
 
         def status():
-            return describe_status(
-                report_status(rig.site, agent, rig.plant, None, feeds, rig.clock)
-            )
+            return describe_status(report_status(rig.site, agent.view(), None, feeds))
 
         web.may_answer.clear()
         with closing(feeds):

@@ -8,7 +8,6 @@ from edge_agent.home_assistant.home_broker import HomeBrokerLink
 from edge_agent.operator.limits import LimitOrder, Limits, LimitTracker, shared_budget_kw
 from edge_agent.operator.orders import TOPIC, OrderStore
 from edge_agent.operator.record import LimitRecorder, append_span
-from edge_agent.scheduling.situation import Situation
 from flex_support.mqtt import BrokerSettings, MqttLink
 from tests.support.programs import eventually
 from tests.support.sites import site
@@ -78,8 +77,7 @@ def test_the_record_shows_each_span_with_what_was_drawn(tmp_path):
         limits = Limits(24, 24, 4.2, ("contact",)) if 10 <= minute < 90 else Limits(24, 24)
         car = WallboxReading(PlugState.CHARGING, 4.1 if limits.sources else 11)
         snapshot = Snapshot(GridReading(car.power_kw + 1, 0), wallboxes={"wallbox": car})
-        situation = Situation(NOW + timedelta(minutes=minute), snapshot, {}, limits, {})
-        if span := recorder.add(situation):
+        if span := recorder.add(NOW + timedelta(minutes=minute), limits, snapshot):
             append_span(tmp_path, span)
     rows = list(csv.DictReader((tmp_path / "operator-limits.csv").read_text().splitlines()))
     assert [(row["start"][11:16], row["end"][11:16]) for row in rows] == [

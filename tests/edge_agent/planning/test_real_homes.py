@@ -10,6 +10,7 @@ from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.explain.reasons import stretches
 from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.planner import make_plan
+from edge_agent.texts.text import catalogue
 from tests.support import checker
 from tests.support.small_homes import faults_of, problem_of, real_home
 
@@ -141,17 +142,49 @@ def test_reasons_cover_the_plan_and_are_true(seed):
     assert [s.first_slot for s in found] + [len(plan.grid_kw)] == [0] + [s.end_slot for s in found]
     prices, cars_kw = np.array(checker.buy_prices(home)), sum(plan.ev_kw, 0 * plan.grid_kw)
     sell_prices = np.array(checker.per_slot(home, home["sell_price"]))
-    demands = {
-        "cheap": (prices < prices.max()) | (prices < 0) | (prices < sell_prices.max()),
-        "dearer": prices < max(prices.max(), sell_prices.max()),
-        "negative price": np.minimum(prices, sell_prices) < 0,
-        "cutting PV": plan.curtailed_kw > 0,
-        "surplus sun": np.array(home["pv_kw"]) > home["load_kw"],
-        "storing": plan.battery_kw > 0,
-        "on the battery": plan.battery_kw < 0,
-        "its departure": cars_kw > 0,
-        "keeping a promise": np.isin(range(len(prices)), list(home["committed"])),
+    near = 0.03
+    cheap = (prices < prices.max()) | (prices < 0) | (prices < sell_prices.max())
+    promised = np.isin(range(len(prices)), list(home["committed"]))
+    sunny, cut = np.array(home["pv_kw"]) > np.array(home["load_kw"]) - near, plan.curtailed_kw > 0
+    storing, drawing, charging = plan.battery_kw > 0, plan.battery_kw < 0, cars_kw > 0
+    buying, feeding = plan.grid_kw > near / 2, plan.grid_kw < -near / 2
+    idle = (abs(plan.battery_kw) < near) & (cars_kw < near)
+    not_buying, not_feeding = plan.grid_kw < near, plan.grid_kw > -near
+    export_kw = np.array(checker.per_slot(home, home["grid"]["export_kw"]))
+    needs = {
+        "reason.promise": promised,
+        "reason.promise_missed": promised,
+        "reason.promise_ahead": plan.rules_lifted & ~promised,
+        "car.from_sun": charging & sunny,
+        "car.without_buying": charging & not_buying,
+        "car.while_cheap": charging & buying & cheap,
+        "car.at_limit": charging & buying,
+        "car.for_departure": charging,
+        "car.charging": charging,
+        "car.with_pauses": (charging.cumsum() > 0) & (charging[::-1].cumsum()[::-1] > 0),
+        "reason.cut_at_inverter": cut,
+        "reason.cut_at_price": cut & (np.minimum(prices, sell_prices) < 0),
+        "reason.cut_at_limit": cut & (-plan.grid_kw > export_kw - near),
+        "reason.cut_unused": cut & not_buying,
+        "reason.cut": cut,
+        "reason.against_limit": drawing,
+        "reason.store_beyond_limit": storing & (plan.battery_kw - plan.grid_kw > export_kw),
+        "reason.feed_in": idle & feeding & sunny,
+        "reason.buy": idle & buying,
+        "reason.on_sun": sunny & not_buying,
+        "reason.idle": idle,
+        "reason.store_sun": storing & not_buying & sunny,
+        "reason.store_cheap": storing & buying & cheap,
+        "reason.store": storing,
+        "reason.on_battery": drawing & not_feeding,
+        "reason.sell_dear": drawing & feeding & (sell_prices > sell_prices.min()),
+        "reason.sell": drawing & feeding,
+        "reason.save_for_dear": buying & (prices < max(prices.max(), sell_prices.max())),
+        "reason.save": buying & (plan.stored_kwh > 0),
+        "reason.share": not_feeding & (plan.battery_kw < near),
+        "reason.balance_sun": not_buying,
+        "reason.balance": np.full(len(prices), bool(home.get("battery"))),
     }
+    assert {key for key in catalogue("en") if key.startswith("reason.")} <= needs.keys()
     for stretch in found:
-        for words, holds in demands.items():
-            assert words not in stretch.reason or holds[stretch.first_slot : stretch.end_slot].all()
+        assert needs[stretch.reason.key][stretch.first_slot : stretch.end_slot].all(), stretch

@@ -14,4 +14,4 @@ def test_a_long_night_does_not_make_a_day_of_unknown_sun_look_well_forecast():
     forecast = Forecast(
         datetime(2026, 1, 1, 15, tzinfo=UTC), sun_kw, sun_kw, (), (), past, sun_kw, 8
     )
-    assert ForecastRisk.of(forecast, ()).pv_kw[:, 0].tolist() == [1.0] * 10
+    assert ForecastRisk.of(forecast).pv_kw[:, 0].tolist() == [1.0] * 10

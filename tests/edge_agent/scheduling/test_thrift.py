@@ -8,6 +8,7 @@ import pytest
 
 from edge_agent.control.battery import planned_window, rated_window
 from edge_agent.loads.car.demand import Car
+from edge_agent.loads.car.state import WallboxState
 from edge_agent.loads.car.stays import Stay
 from edge_agent.planning.planner import make_plan
 from edge_agent.planning.problem import Problem
@@ -68,6 +69,7 @@ def test_a_car_that_the_sun_may_reach_is_not_bought_for_in_the_night():
     [(9, None, False), (9.8, None, True), (9.8, 0, False), (10, 0, True)],
 )
 def test_a_car_turns_urgent_while_it_still_has_time_to_wake(energy_kwh, committed_kw, urgent):
-    stays = {"wallbox": Stay(START, START + timedelta(hours=1), energy_kwh)}
-    goal = goal_at(START, SITE, None, stays, {"wallbox": 3}, committed_kw)
-    assert goal.cars["wallbox"].urgent == urgent
+    stay = Stay(START, START + timedelta(hours=1), energy_kwh)
+    state = WallboxState(SITE.wallboxes[0], SITE.grid, 3, stay, sees_car=True)
+    goal = goal_at(START, None, {"wallbox": state}, committed_kw)
+    assert goal.loads["wallbox"].urgent == urgent

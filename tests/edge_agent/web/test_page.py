@@ -25,7 +25,9 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
         )
         local = rig.clock.now().astimezone(rig.site.home.timezone)
         assert f"{local:%a %H:%M}" in find(browser, "#live").text
-        assert rig.agent.planning.explanation.steps[0].reason[1:] in find(browser, "#steps").text
+        assert (
+            rig.agent.view().planned.explanation.steps[0].reason[1:] in find(browser, "#steps").text
+        )
         await_text(browser, "#savings", "Time recorded")
         rig.agent.work()
         await_text(browser, "#pv-chart", "Likely range (80 %)")
@@ -47,7 +49,7 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
             await_text(browser, ".car .answer", "Saved")
             rig.run(MINUTE / 4)
             await_text(browser, ".stay", words)
-            assert rig.agent.situation.stays["wallbox"].mode == mode
+            assert rig.stays["wallbox"].mode == mode
 
         for label, is_out in (("Opt in", True), ("Opt out", False)):
             find(browser, "#pool-choice").click()
