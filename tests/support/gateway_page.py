@@ -15,7 +15,7 @@ MARKUP = "<img src=x><b>bold</b>" + "W" * 80
 def home(folder, load_kw=0.5, **changes):
     scenario = flat_scenario(pv_kw=4, load_kw=load_kw, cars=[(0 * HOUR, 20 * HOUR, 40)])
     with Rig(folder, scenario, step_s=15, web={"port": 0}, **changes) as rig:
-        rig.page = serve(rig.site, rig.agent, rig.plant, rig.clock)
+        rig.page = serve(rig.site, rig.agent, rig.clock)
         rig.callback(rig.page.close)
         yield rig
 

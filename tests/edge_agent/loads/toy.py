@@ -95,7 +95,7 @@ class PumpState(LoadState):
         return PumpDemand(owed_kwh, owed_kwh + 10, end_slot) if self.answers else None
 
     def claim(self, now, planned_kw, is_committed):
-        return Claim(MAX_KW * self.wants_energy if planned_kw is None else planned_kw)
+        return Claim(planned_kw or 0.0)
 
 
 class PumpWish(Message):
@@ -157,9 +157,8 @@ class PumpPlant:
         return {NAME: Health("toy", 0.0)}
 
     def apply(self, commands):
-        power_kw = commands.other_loads[NAME]["command.power_w"] / 1000
-        self.home.extra_load_kw += power_kw - self.power_kw
-        self.power_kw = power_kw
+        self.power_kw = commands.other_loads[NAME]["command.power_w"] / 1000
+        self.home.extra_phase_kw = [self.power_kw / 3] * 3
 
     def release(self):
         pass

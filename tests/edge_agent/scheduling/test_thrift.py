@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from edge_agent.battery import battery_of
 from edge_agent.control.battery import planned_window, rated_window
 from edge_agent.loads.car.demand import Car
 from edge_agent.loads.car.state import WallboxState
