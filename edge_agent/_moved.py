@@ -233,6 +233,10 @@ NAMES = {
         "plant_of": "forecast.pv.roofs.pv_system_of",
     },
     "forecast.weather": {"Array": "timeseries.series.Vector"},
+    "home_assistant.discovery": {
+        "CarControls": "loads.car.load.Cars",
+        "Terms": "loads.car.stays.Stay",
+    },
     "home_assistant.home_broker": {"HomeLink": "home_assistant.home_broker.HomeBrokerLink"},
     "importing.channels": {"Channel": "importing.channels.MeterChannel"},
     "importing.merging": {"Outcome": "importing.merging.MergeResult"},

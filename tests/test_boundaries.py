@@ -23,7 +23,7 @@ LAYERS = {
         pool > scheduling
         loads
         flexibility > planning | control | feeds > forecast
-        devices | storage | tariff | operator
+        operator > devices | storage | tariff
         battery
         site > timeseries | site > texts
         __init__ > _moved

@@ -119,7 +119,7 @@ def _load_entities(name: str, load: LoadView, root: str) -> Iterator[tuple[str, 
         entity = _TEXT | shown(fact.id) | ({"unit_of_measurement": fact.unit} if fact.unit else {})
         if (setting := fact.setting) and setting.wish:
             entity = {"platform": "button", "payload_press": json.dumps(setting.wish)}
-            entity["command_topic"] = f"{root}{load.kind}/set"
+            entity["command_topic"] = root + setting.name
         elif setting:
             entity |= _control(setting)
             entity["command_topic"] = root + control_topic(name, setting.name, load.group[0])

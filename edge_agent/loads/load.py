@@ -40,7 +40,7 @@ class Setting:
     numbers: tuple[float, float, float] | None = None
     """The least, the most and the step."""
     wish: Mapping[str, object] | None = None
-    """What a press asks for."""
+    """What a press sends. The name is then the topic of the kind's wishes."""
 
 
 @dataclass(frozen=True)

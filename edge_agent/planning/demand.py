@@ -29,6 +29,8 @@ class Demand(ABC):
     """
 
     kind: ClassVar[str]
+    must_run: ClassVar[str]
+    """The key of the text that blames it for a missed promise."""
     solar_only: bool = False
 
     @property

@@ -2,6 +2,11 @@
 
 # Undocumented names that nothing uses any more.
 GONE = [
+    "edge_agent.cars.needs.as_goal",
+    "edge_agent.cars.needs.as_planned_car",
+    "edge_agent.planning.car.stay",
+    "edge_agent.planning.car_moves.power_range_kw",
+    "edge_agent.pool.car_reach.car_powers_kw",
     "edge_agent.devices.framing.exception_code",
     "edge_agent.devices.survey.serial_registers",
     "edge_agent.memory.page_out_code",
@@ -10,4 +15,4 @@ GONE = [
 
 # Undocumented names that still do their job, but with another value, kind or set of members, or
 # as one object with a former twin.
-REWORKED = []
+REWORKED = ["edge_agent.cars.stays.Stay", "edge_agent.home_assistant.controls.Terms"]

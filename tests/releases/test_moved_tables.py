@@ -12,6 +12,7 @@ from unittest import mock
 import pytest
 
 from tests.releases.trees import PACKAGES, ROOT
+from tests.support.rig import HOUR, Rig, flat_scenario
 
 TABLES = {each: import_module(f"{each}._moved") for each in ("edge_agent", "pool_broker")}
 MODULES = {
@@ -58,12 +59,22 @@ def test_an_old_member_leads_to_one_that_its_class_has():
     members = [(module, *old.split("."), new) for _, module, old, new in ENTRIES if "." in old]
     assert members
     for module, owner, old, new in members:
+        if "(" in new:
+            continue  # a function's result, which the next test reads
         kind, first = getattr(import_module(module), owner), new.partition(".")[0]
         assigned = getattr(getattr(kind.__init__, "__code__", None), "co_names", ())
         assert hasattr(kind, first) or first in (*assigned, *kind.__annotations__), (owner, new)
         instance, alias = mock.Mock(), vars(kind)[old]
         alias.fset(instance, "written")
         assert alias.fget(instance) == reduce(getattr, new.split("."), instance) == "written"
+
+
+def test_a_script_finds_the_agent_as_it_was(tmp_path):
+    with Rig(tmp_path, flat_scenario(cars=[(0 * HOUR, 20 * HOUR, 40)])) as rig:
+        assert rig.agent.strategist.narrative is None
+        rig.run(HOUR / 120)
+        assert not rig.agent.situation.stays["wallbox"].is_full
+        assert rig.agent.strategist.narrative.steps and rig.agent.strategist.dealer.basis
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ class Car(Demand):
     """One stay, for `arrival_slot <= t < departure_slot`. Energies count in the car's battery."""
 
     kind = "car"
+    must_run = "car.must_run"
 
     arrival_slot: int
     departure_slot: int

@@ -9,7 +9,7 @@ from edge_agent.devices.readings import Snapshot
 from edge_agent.loads.car.charger import Charger
 from edge_agent.loads.car.state import WallboxState
 from edge_agent.loads.car.stays import Stay, StayFile, StayTracker
-from edge_agent.loads.car.wishes import Mode, Wish, resolve
+from edge_agent.loads.car.wishes import TOPIC, Mode, Wish, resolve
 from edge_agent.loads.load import Fact, Load, LoadState, Setting
 from edge_agent.site.file import Site
 from edge_agent.storage.history import History, PastStay
@@ -64,7 +64,7 @@ class Cars(Load):
     def facts(self, name: str) -> list[Fact]:
         stay = self._as_wished(name)
         departure = f"{stay.departure.astimezone(self._site.home.timezone):%H:%M}"
-        press = Setting("now", wish={"mode": "now", "wallbox": name})
+        press = Setting(TOPIC, wish={"mode": "now", "wallbox": name})
         return [
             Fact("mode", Text("car.mode"), stay.mode, setting=_MODE),
             Fact("departure", Text("car.departure"), departure, setting=_DEPARTURE),

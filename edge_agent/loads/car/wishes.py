@@ -13,6 +13,7 @@ from edge_agent.timeseries.weekly import WEEK
 from flex_protocol.fields import Message, Name
 from flex_support.errors import InputError
 
+TOPIC = "car/set"
 Mode = Literal["default", "now", "by", "solar"]
 
 _FURTHEST = timedelta(days=7)

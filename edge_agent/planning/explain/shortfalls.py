@@ -81,7 +81,7 @@ def _promise_cause(problem: Problem, plan: Plan, slots: list[int]) -> Text:
             return Text("shortfall.dimmed")
         return _with_battery("shortfall.cannot_take", problem, plan, slots, rising=True)
     powers = zip(problem.demands, plan.demands_kw, strict=True)
-    running = (f"{demand.kind}.must_run" for demand, kw in powers if kw[slots].max() > NEAR)
+    running = (demand.must_run for demand, kw in powers if kw[slots].max() > NEAR)
     return _with_battery(
         next(running, "shortfall.cannot_spare"), problem, plan, slots, rising=False
     )

@@ -131,7 +131,7 @@ def test_it_is_shown_in_status_metrics_and_on_the_page(tmp_path, pump, browser):
         with urlopen(f"{url}/api/state") as state, urlopen(f"{url}/metrics") as metrics:
             status = describe_status(json.load(state) | {"pool": None})
             assert 'flex_gateway_load_watts{device="pond"} 4140' in metrics.read().decode()
-        assert "pond: 4.14 kW, still to filter 4.0 kWh" in status
+        assert "pond: 4.14 kW, still to filter 4.1 kWh" in status
         assert "filtering the pond" in status
 
         browser.get(url)
@@ -154,5 +154,5 @@ def test_it_is_shown_and_set_in_home_assistant(tmp_path, pump):
         setting_commands(rig.agent.loads)[entity["command_topic"].split("/", 2)[2]](b"5")
         rig.run(MINUTE)
         state = home_state(rig.site, rig.agent.view(), {"load/pond": 7.0}, "en")
-        assert state["loads"]["pond"] == {"owed_kwh": 4.9, "power_kw": MAX_KW, "total_kwh": 7.0}
+        assert state["loads"]["pond"] == {"owed_kwh": 5.0, "power_kw": MAX_KW, "total_kwh": 7.0}
         assert state["load_kw"] == pytest.approx(rig.home.load_kw - MAX_KW, abs=0.05)

@@ -28,6 +28,7 @@ TEXTS = {
 @dataclass(frozen=True)
 class PumpDemand(Demand):
     kind = "pump"
+    must_run = "pump.must_run"
 
     least_kwh: float
     most_kwh: float

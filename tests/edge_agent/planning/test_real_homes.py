@@ -10,7 +10,7 @@ from edge_agent.flexibility.slot_bounds import flexibility_bounds
 from edge_agent.planning.explain.reasons import stretches
 from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.planner import make_plan
-from edge_agent.texts.text import catalogue
+from edge_agent.texts.text import Text, catalogue
 from tests.support import checker
 from tests.support.small_homes import faults_of, problem_of, real_home
 
@@ -88,7 +88,7 @@ def test_a_shortfall_is_not_given_up_for_money(seed):
         assert ours == pytest.approx(theirs, abs=0.005)
     sentences = describe_shortfalls(problem_of(home), plan, str)
     assert bool(sentences) == bool(plan.shortfalls)
-    assert not any("search ended" in sentence for sentence in sentences)
+    assert not any(Text("car.search_ended") in sentence for sentence in sentences)
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SHORT if real_home(seed)["committed"]])

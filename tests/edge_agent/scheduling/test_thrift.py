@@ -40,8 +40,8 @@ def day(**changes):
 
 def bound_hours(problem):
     schedule = Schedule(START, problem, make_plan(problem), ())
-    windows = [planned_window(SITE.battery, schedule.flows(slot)) for slot in range(96)]
-    return HOURS[[window != rated_window(SITE.battery) for window in windows]]
+    windows = [planned_window(battery_of(SITE), schedule.flows(slot)) for slot in range(96)]
+    return HOURS[[window != rated_window(battery_of(SITE)) for window in windows]]
 
 
 def test_on_a_flat_tariff_the_battery_is_left_to_its_inverter():

@@ -6,6 +6,7 @@ from edge_agent.days.file import load_day
 from edge_agent.planning.explain.reasons import stretches
 from edge_agent.planning.explain.shortfalls import describe_shortfalls
 from edge_agent.planning.planner import make_plan
+from edge_agent.texts.text import catalogue
 from tests.support.small_homes import battery, car, home, problem_of
 
 DEAR_LATER = [0.1, 0.1, 0.5, 0.5]
@@ -52,7 +53,9 @@ def test_a_real_day_has_few_stretches_and_no_false_price_motive(number, shared):
     reasons = [stretch.reason for stretch in stretches(problem, make_plan(problem))]
     assert len(reasons) <= 12
     if len(set(problem.buy_price)) == 1:
-        assert not any(word in " ".join(reasons) for word in ("cheap", "dear", "price"))
+        by_price = ["store_cheap", "sell_dear", "save_for_dear", "cut_at_price"]
+        keys = {"car.while_cheap", *(f"reason.{key}" for key in by_price)}
+        assert keys <= catalogue("en").keys() - {reason.key for reason in reasons}
 
 
 @pytest.mark.parametrize(
@@ -100,8 +103,10 @@ def test_a_shortfall_names_amount_time_and_cause(changes, sentence):
 
 
 def test_separate_misses_get_a_sentence_each_and_a_car_its_name():
-    problem = problem_of(home(load_kw=[5, 1, 5, 5], grid=grid(import_kw=3), evs=[car()]))
-    first, second, third = describe_shortfalls(problem, make_plan(problem), str, ["The van"])
-    assert first.startswith("The van will be 8.0 kWh short")
+    problem = problem_of(
+        home(load_kw=[5, 1, 5, 5], grid=grid(import_kw=3), evs=[car(), car(required_kwh=0)])
+    )
+    first, second, third = describe_shortfalls(problem, make_plan(problem), str, ["yard", "shed"])
+    assert first.startswith("the car at yard will be 8.0 kWh short")
     assert "between 0 and 1" in second
     assert "between 2 and 4" in third
