@@ -72,9 +72,8 @@ def data_of(rig):
 def still_english(rig):
     """What the agent makes as a plain string, and so no catalogue can word."""
     state = json.loads(get(rig, "/api/state", Accept_Language="xx")[1])
-    devices = [each[part] for each in state["devices"].values() for part in ("problem", "advice")]
     reasons = [step["reason"] for step in state["plan"].get("steps", [])]
-    return [text for text in (*state["faults"], *reasons, *devices) if text]
+    return [*state["faults"], *reasons]
 
 
 def test_only_the_pages_routes_follow_the_browser(tmp_path, monkeypatch):
