@@ -81,10 +81,7 @@ def add_loads(browser, loads):
     edit_replies(
         browser,
         f"""
-        if (path === "/api/state") {{
-          const wallbox = {{ kind: "car", power_kw: content.flows.wallbox_kw.wallbox }};
-          content.loads = {{ ...(content.loads ?? {{ wallbox }}), ...{json.dumps(loads)} }};
-        }}
+        if (path === "/api/state") Object.assign(content.loads, {json.dumps(loads)});
         if (path === "/api/charts") {{
           content.measured.other = content.measured.grid.map(() => null);
           content.plan.other = content.measured.grid.map((_, slot) => (slot % 48 < 8 ? 2 : 0));

@@ -20,7 +20,7 @@ export function showCharts({ start, measured, forecast, plan, pool, band_level }
     timeChart($(id), { title, unit, series: all.filter(Boolean), now, from, to, timeZone, height });
 
   const area = (label, colour, values) => values && series(label, colour, values.map(() => 0), values);
-  const pastThenPlan = (key) => measured[key]?.map((value, slot) => value ?? plan[key]?.[slot]);
+  const pastThenPlan = (key) => measured[key].map((value, slot) => value ?? plan[key]?.[slot]);
   draw("#plan-chart", word("page.plan_chart"), "kW", [
     equipment.wallboxes.length > 0 && area(word("page.car"), COLOURS.ev, pastThenPlan("ev")),
     !Object.values(state.loads).every(isCar) && area(word("page.other_loads"), COLOURS.other, pastThenPlan("other")),

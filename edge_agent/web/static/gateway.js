@@ -30,7 +30,6 @@ function showSeries(series) {
 
 const refresh = poll("api/state", (latest) => {
   state = latest;
-  state.loads ??= Object.fromEntries(state.equipment.wallboxes.map(({ name }) => [name, { kind: "car", power_kw: state.flows?.wallbox_kw[name] }]));
   useZone(state.timezone);
   document.title = `${state.home} · flex-gateway`;
   $("h1").textContent = state.home;

@@ -69,13 +69,6 @@ def data_of(rig):
     return words_in(rig.site.home.id, rig.site.home.timezone.key, *health, *models)
 
 
-def still_english(rig):
-    """What the agent makes as a plain string, and so no catalogue can word."""
-    state = json.loads(get(rig, "/api/state", Accept_Language="xx")[1])
-    reasons = [step["reason"] for step in state["plan"].get("steps", [])]
-    return [*state["faults"], *reasons]
-
-
 def test_only_the_pages_routes_follow_the_browser(tmp_path, monkeypatch):
     text = Text("page.no_car")
 
@@ -98,14 +91,11 @@ def test_only_the_pages_routes_follow_the_browser(tmp_path, monkeypatch):
 def test_the_page_has_no_word_that_is_not_from_the_catalogue(tmp_path, browser):
     speaking = network(browser, "setExtraHTTPHeaders", headers={"Accept-Language": "xx"})
     with home(tmp_path) as rig, speaking:
-        plain, excused = set(), set()
+        plain = set()
 
-        def look(selector, english, is_served=True):
+        def look(selector, english):
             await_text(browser, selector, marked(english))
-            if is_served:
-                excused.update(re.escape(text) for text in still_english(rig))
-            shown = browser.execute_script(EVERY_WORD)
-            plain.update(words_in(re.sub("|".join(excused), "", shown, flags=re.IGNORECASE)))
+            plain.update(words_in(browser.execute_script(EVERY_WORD)))
 
         browser.get(rig.page.url)
         look("#live", "Not live")
@@ -138,9 +128,9 @@ def test_the_page_has_no_word_that_is_not_from_the_catalogue(tmp_path, browser):
         look("#notices", "may be out of date")
         assert console_errors(browser) == []
         rig.page.close()
-        look("#stale", "These figures are from", is_served=False)
+        look("#stale", "These figures are from")
         find(browser, "#pool-choice").click()
-        look("#pool .answer", "did not answer", is_served=False)
+        look("#pool .answer", "did not answer")
         assert " ".join(sorted(plain - UNITS - data_of(rig))) == ""
 
 
