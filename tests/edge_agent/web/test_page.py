@@ -121,7 +121,7 @@ def test_a_silent_meter_is_unhealthy_and_has_no_value(tmp_path):
 @pytest.mark.slow
 def test_a_past_slot_keeps_its_forecast_beside_what_happened(tmp_path):
     with home(tmp_path, pool=None, believed=flat_scenario(pv_kw=4, load_kw=2)) as rig:
-        rig.run(17 * MINUTE, rig.page.outlook.follow_forecast)
+        rig.run(17 * MINUTE, lambda: rig.page.outlook.follow_forecast(rig.agent.view()))
         charts = json.loads(get(rig, "/api/charts")[1])
         slot = charts["forecast"]["load"].index(pytest.approx(2, abs=0.1))
         assert charts["measured"]["load"][slot] == pytest.approx(0.5, abs=0.1)
