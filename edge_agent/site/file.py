@@ -153,7 +153,6 @@ class Site(Section):
     pool: Pool | None = None
     """The pool that buys this home's flexibility, and its MQTT broker."""
     web: Web = Web()
-    """The gateway's page, with /health and /metrics."""
     _source: str = "site file"
 
     @property
