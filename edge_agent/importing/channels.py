@@ -47,9 +47,8 @@ def choose_channels(
     usable = [
         c for c in channels if not words.NOT_ENERGY.search(words.plain(table.headers[c.column]))
     ]
-    usable = [c for c in usable if c.unit] + [
-        c for c in usable if not c.unit and c.direction
-    ] or usable
+    directed = [c for c in usable if not c.unit and c.direction]
+    usable = [c for c in usable if c.unit] + directed or usable
     fitting = ([c for c in usable if c.direction == each] for each in _FITTING[request.role])
     chosen = _narrow(next(filter(None, fitting), usable if len(usable) == 1 else []), request.role)
     if not chosen or (len(chosen) > 1 and not _are_tariffs(chosen)):
@@ -59,11 +58,8 @@ def choose_channels(
             f"{_listed(chosen or channels)}"
         )
     said = chosen[0].direction
-    if said not in (None, request.role) and (said, request.role) not in (
-        ("load", "import"),
-        ("grid", "import"),
-        ("grid", "export"),
-    ):
+    # Import may stand in for load, but it lacks what the home took from its own PV.
+    if said not in _FITTING[request.role] or (said, request.role) == ("import", "load"):
         findings.warn(f"{chosen[0].name!r} sounds like {said}, not {request.role}; check --as")
     return chosen
 

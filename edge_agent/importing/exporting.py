@@ -16,9 +16,8 @@ _METERED = {"import": 1, "export": -1}
 
 def history_as_csv(history: History, start: datetime, end: datetime | None) -> str:
     """A row for each slot from the first known one to the last. Empty if none is known."""
-    newest = [
-        time for name in (*_POWERS, *map(imported, _METERED)) if (time := history.newest(name))
-    ]
+    quantities = (*_POWERS, *map(imported, _METERED))
+    newest = [time for name in quantities if (time := history.newest(name))]
     if not newest:
         return ""
     start, last = slot_start(start), max(newest) + SLOT
@@ -26,9 +25,8 @@ def history_as_csv(history: History, start: datetime, end: datetime | None) -> s
     columns = {name: history.read(name, start, end).values for name in _POWERS}
     for role, sign in _METERED.items():
         measured = np.maximum(sign * columns["grid_kw"], 0)
-        columns[f"{role}_kw"] = first_known(
-            measured, history.read(imported(role), start, end).values
-        )
+        from_file = history.read(imported(role), start, end).values
+        columns[f"{role}_kw"] = first_known(measured, from_file)
     columns = {name: kw for name, kw in columns.items() if np.isfinite(kw).any()}
     if not columns:
         return ""

@@ -2,7 +2,6 @@
 
 import re
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -67,18 +66,12 @@ def label_of(
     findings: Findings,
 ) -> str:
     """Whether a lone stamp marks the start or the end of its interval."""
-    label, reason = (
-        (request.label, "as given")
-        if request.label
-        else _label(table, stamps, columns, request.zone)
-    )
+    label, reason = _label(table, stamps, columns, request)
     if label is None:
         is_machine_time = not np.isnan(stamps.offset_s).any()
         if not is_machine_time and np.median(np.diff(np.unique(stamps.wall_s))) > 300:
-            problem = (
-                "may be the start or the end of its interval; give --label start or --label end"
-            )
-            raise table.fault(0, stamps.column, problem)
+            doubt = "may be the start or the end of its interval; give --label start or --label end"
+            raise table.fault(0, stamps.column, doubt)
         label, reason = "start", "assumed"
         findings.warn("stamps were taken as the starts of their intervals; else give --label end")
     findings.note("label", f"{label} ({reason})")
@@ -86,8 +79,10 @@ def label_of(
 
 
 def _label(
-    table: Table, stamps: Stamps, columns: tuple[int, ...], zone: ZoneInfo | None
+    table: Table, stamps: Stamps, columns: tuple[int, ...], request: ImportRequest
 ) -> tuple[str | None, str]:
+    if request.label:
+        return request.label, "as given"
     header = words.plain(" ".join(table.headers[column] for column in columns))
     says_start, says_end = words.START.search(header), words.END.search(header)
     if bool(says_start) != bool(says_end):
@@ -99,9 +94,9 @@ def _label(
     step_s = float(np.median(np.diff(np.unique(stamps.wall_s))))
     edges_s = [float(stamps.wall_s.min()), float(stamps.wall_s.max())]
     labels = {_by_midnight(edges_s, step_s)}
-    if zone and not stamps.offset_s.any():
+    if request.zone and not stamps.offset_s.any():
         # A file in UTC may still hold local days.
-        local = [datetime.fromtimestamp(edge_s, zone) for edge_s in edges_s]
+        local = [datetime.fromtimestamp(edge_s, request.zone) for edge_s in edges_s]
         labels.add(_by_midnight([time.replace(tzinfo=UTC).timestamp() for time in local], step_s))
     labels.discard(None)
     return labels.pop() if len(labels) == 1 else None, "so the file's edge is midnight"

@@ -105,18 +105,14 @@ class _Merge:
         parts = {role: self._new(imported(role)) for role in ("import", "export")}
         parts["pv"] = self._new("pv_kw")
         if not site.inverters:
-            parts["export"], parts["pv"] = (
-                np.nan_to_num(parts["export"]),
-                np.nan_to_num(parts["pv"]),
-            )
+            parts |= {role: np.nan_to_num(parts[role]) for role in ("export", "pv")}
         wanted = ~self._measured("load") & np.isnan(self._old(imported("load")))
         balance = np.where(wanted, parts["import"] - parts["export"] + parts["pv"], np.nan)
         self._news[_DERIVED] = self._news["load_kw"] = np.maximum(balance, 0).round(6)
         derived = self._outcome.derived_load_slots = int(np.isfinite(balance).sum())
         wanted &= np.isfinite(self._slots.values)
-        self._outcome.missing_for_load = [
-            r for r, kw in parts.items() if np.isnan(kw[wanted]).any()
-        ]
+        missing = [role for role, kw in parts.items() if np.isnan(kw[wanted]).any()]
+        self._outcome.missing_for_load = missing
         if derived:
             self._findings.warn(
                 "load was derived from the meter, so a battery or car that ran then is in it"

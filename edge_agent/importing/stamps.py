@@ -173,11 +173,11 @@ def _days(
         order: {text: day for text in distinct if (day := day_number(text, order)) is not None}
         for order in orders
     }
-    if not any(len(days) == len(distinct) for days in readings.values()):
+    valid = {order: days for order, days in readings.items() if len(days) == len(distinct)}
+    if not valid:
         best = max(readings.values(), key=len)
         row = next(row for row, text in enumerate(dates) if text not in best)
         raise table.fault(row, column, "is no date from 1990 to 2099; mend it or give --date-order")
-    valid = {order: days for order, days in readings.items() if len(days) == len(distinct)}
     # Read in the wrong order, consecutive days lie months apart.
     spans = {order: max(days.values()) - min(days.values()) for order, days in valid.items()}
     order = min(spans, key=lambda each: spans[each])

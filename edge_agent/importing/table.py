@@ -53,7 +53,9 @@ class Table:
 
 
 def read_table(path: Path, findings: Findings) -> Table:
-    raw, source = _read(path), str(path)
+    raw, source = read_unzipped(path, MAX_BYTES), str(path)
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
+        raise InputError(f"{path}: a workbook, archive or PDF; save the table as CSV")
     text = decode_text(raw, source)
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines; split it")
@@ -69,13 +71,6 @@ def read_table(path: Path, findings: Findings) -> Table:
     _check_widths(data, above, source)
     preamble = " ".join(cell for row in above for cell in row)
     return Table(source, separator, preamble, headers, [n for n, _ in data], columns, dated)
-
-
-def _read(path: Path) -> bytes:
-    raw = read_unzipped(path, MAX_BYTES)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
-        raise InputError(f"{path}: a workbook, archive or PDF; save the table as CSV")
-    return raw
 
 
 def _encoding(raw: bytes) -> str:

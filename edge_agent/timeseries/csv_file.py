@@ -41,7 +41,8 @@ def read_series_file(path: Path) -> dict[str, Series]:
     The file may be gzipped. A time marks the start of its step, and is UTC unless it has an offset.
     A column of remarks, without a single digit, is left out.
     """
-    columns = _split_columns(_read(path), str(path))
+    source = str(path)
+    columns = _split_columns(decode_text(read_unzipped(path, MAX_BYTES), source), source)
     start, step, positions = _grid(columns.pop("time"))
     length = int(positions.max()) + 1
     if length * len(columns) > MAX_VALUES:
@@ -57,11 +58,6 @@ def read_series_file(path: Path) -> dict[str, Series]:
         values[positions.astype(int)] = _numbers(column)
         series[name] = Series(start, values, step)
     return series
-
-
-def _read(path: Path) -> str:
-    raw = read_unzipped(path, MAX_BYTES)
-    return decode_text(raw, str(path))
 
 
 def _find_header(text: str, source: str) -> tuple[int, str, list[str]]:
@@ -131,9 +127,8 @@ def _epoch_seconds(column: _Column, row: int) -> int:
     cell = column.cells[row].strip().upper().removesuffix("UTC").rstrip()
     try:
         time = datetime.fromisoformat(cell)
-        return round(
-            (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-        )
+        time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+        return round(time.timestamp())
     except (ValueError, OverflowError):
         raise column.fault(row, "is not an ISO 8601 time; write 2026-06-21T12:00:00Z") from None
 
