@@ -30,9 +30,8 @@ class Backtest:
         squares = (np.array([series.values for series in hourly]) - actual.values) ** 2
         hours: dict[date, list[int]] = {}
         for hour in np.flatnonzero(np.isfinite(squares).all(axis=0)).tolist():
-            hours.setdefault((actual.start + hour * HOUR).astimezone(self.zone).date(), []).append(
-                hour
-            )
+            day = (actual.start + hour * HOUR).astimezone(self.zone).date()
+            hours.setdefault(day, []).append(hour)
         return {
             day: dict(
                 zip(self.forecasts_kw, np.sqrt(squares[:, own].mean(1)).tolist(), strict=True)

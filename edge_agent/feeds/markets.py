@@ -43,7 +43,7 @@ class _Awattar(BaseModel):
 
 def fetch_prices(spot: Spot, now: datetime) -> tuple[Series, str]:
     """The last week and all that is out, with the licence that the reply states."""
-    today = _midnight(now)
+    today = datetime.combine(now.astimezone(_MARKET_ZONE).date(), time(), _MARKET_ZONE)
     start, end = today - _PAST, today + 2 * _DAY
     if spot.source == "awattar":
         return _from_awattar(spot, start, end), ""
@@ -59,10 +59,6 @@ def wait_for_news_s(now: datetime, known_until: datetime) -> float:
     last_day = (known_until - _DAY / 2).astimezone(_MARKET_ZONE).date()
     wait_s = datetime.combine(last_day, _PUBLISHED, _MARKET_ZONE).timestamp() - now.timestamp()
     return min(max(wait_s, _ASK_AGAIN_S), _DAY.total_seconds())
-
-
-def _midnight(now: datetime) -> datetime:
-    return datetime.combine(now.astimezone(_MARKET_ZONE).date(), time(), _MARKET_ZONE)
 
 
 def _from_awattar(spot: Spot, start: datetime, end: datetime) -> Series:

@@ -88,14 +88,12 @@ class LoadForecaster:
 
     def predict(self, past_kw: Series, slots: int) -> tuple[Vector, tuple[str, ...]]:
         """Rows as in `by_day`, each from what was known at its start, and the first's methods."""
-        start = past_kw.end
         if self._settings.load_model != "default":
-            return self._repeated(past_kw, start, slots)
+            return self._repeated(past_kw, slots)
+        start, first = past_kw.end, past_kw.end - ERROR_SPAN
         profiles = self._profiles(past_kw, days_ahead(max(slots, 2 * SLOTS_PER_DAY)))
-        clock = clock_slots(start - ERROR_SPAN, ERROR_SPAN // past_kw.step + slots, self._zone)
-        clocks = by_day(
-            Series(start - ERROR_SPAN, clock.astype(np.float64)), start, slots, RECENT_SLOTS
-        )
+        clock = clock_slots(first, ERROR_SPAN // past_kw.step + slots, self._zone)
+        clocks = by_day(Series(first, clock.astype(np.float64)), start, slots, RECENT_SLOTS)
         recent_kw = by_day(past_kw, start, 0, RECENT_SLOTS)
         method = "learned" if profiles.has_history else "typical-home"
         return learned_load(profiles, clocks.astype(np.int64), recent_kw), (method,) * slots
@@ -110,12 +108,10 @@ class LoadForecaster:
             self._learned = key, learn_profiles(past_kw, self._zone, yearly_kwh, ahead)
         return self._learned[1]
 
-    def _repeated(
-        self, past_kw: Series, start: datetime, slots: int
-    ) -> tuple[Vector, tuple[str, ...]]:
-        first, earlier = start - ERROR_DAYS * DAY, ERROR_DAYS * SLOTS_PER_DAY
+    def _repeated(self, past_kw: Series, slots: int) -> tuple[Vector, tuple[str, ...]]:
+        first, earlier = past_kw.end - ERROR_DAYS * DAY, ERROR_DAYS * SLOTS_PER_DAY
         kw, methods = repeated_load(past_kw, first, earlier + slots, self._zone, self._settings)
-        rows = by_day(Series(first, kw), start, slots)
+        rows = by_day(Series(first, kw), past_kw.end, slots)
         # Further ahead than the model looks back, a hindcast would repeat days not yet known.
         period = SLOTS_PER_DAY * (7 if self._settings.load_model == "similar-day" else 1)
         return np.vstack((rows[0], rows[1:, np.arange(slots) % period])), methods[earlier:]

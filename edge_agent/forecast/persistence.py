@@ -6,6 +6,7 @@ on earlier days, so over a past stretch of time the result is an honest hindcast
 
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,17 +22,17 @@ _STEADY_SLOTS = 14 * SLOTS_PER_DAY
 
 def same_as_yesterday(past: Series, start: datetime, slots: int, zone: tzinfo) -> Vector:
     """Equation (1). Where yesterday is unknown, the latest day of the week before."""
-    return first_known(*_days_before(past, clock_slots(start, slots, zone), zone, _LAST_WEEK))
+    return first_known(*_days_before(past, start, slots, zone, _LAST_WEEK))
 
 
 def similar_day(past: Series, start: datetime, slots: int, zone: tzinfo) -> Vector:
     """Equation (2): the mean of the same weekday, over those of four weeks that are known."""
     weeks = range(7, LOOK_BACK_DAYS + 1, 7)
-    return _mean_of_known(_days_before(past, clock_slots(start, slots, zone), zone, weeks))
+    return _mean_of_known(_days_before(past, start, slots, zone, weeks))
 
 
 def mean_of_last_week(past: Series, start: datetime, slots: int, zone: tzinfo) -> Vector:
-    return _mean_of_known(_days_before(past, clock_slots(start, slots, zone), zone, _LAST_WEEK))
+    return _mean_of_known(_days_before(past, start, slots, zone, _LAST_WEEK))
 
 
 def clock_slots(start: datetime, slots: int, zone: tzinfo) -> NDArray[np.int64]:
@@ -43,9 +44,7 @@ def clock_slots(start: datetime, slots: int, zone: tzinfo) -> NDArray[np.int64]:
 
     offsets = np.zeros(slots, dtype=np.int64)
     # Looking up every slot is slow, so only a stretch in which the clocks change is halved.
-    stretches = [
-        (first, min(first + _STEADY_SLOTS, slots)) for first in range(0, slots, _STEADY_SLOTS)
-    ]
+    stretches = list(pairwise([*range(0, slots, _STEADY_SLOTS), slots]))
     while stretches:
         first, end = stretches.pop()
         if (shift := offset(first)) == offset(end - 1):
@@ -56,12 +55,13 @@ def clock_slots(start: datetime, slots: int, zone: tzinfo) -> NDArray[np.int64]:
 
 
 def _days_before(
-    past: Series, clock: NDArray[np.int64], zone: tzinfo, days: Iterable[int]
+    past: Series, start: datetime, slots: int, zone: tzinfo, days: Iterable[int]
 ) -> list[Vector]:
     """An hour that the clock showed twice counts by its mean; one that it skipped is a gap."""
     known = np.isfinite(past.values)
     if not known.any():
-        return [np.full(len(clock), np.nan)]
+        return [np.full(slots, np.nan)]
+    clock = clock_slots(start, slots, zone)
     past_clock = clock_slots(past.start, len(past.values), zone)[known]
     # One empty place at each end answers for all times outside the history.
     origin = past_clock.min() - 1

@@ -33,13 +33,12 @@ _RELEASE = """
 
 
 def device_list(profiles: Mapping[str, Profile]) -> str:
-    lines = [_INTRODUCTION]
     roles = [each for name, profile in profiles.items() for each in _roles(name, profile)]
-    lines += [_row(*each) for each in roles]
-    lines.append(_RELEASE)
+    lines = [_INTRODUCTION, *(_row(*each) for each in roles), _RELEASE]
     for label, profile, role in roles:
         if control := profile.roles[role].any_control:
-            lines.append(_release_row(label, profile, role, control))
+            left = ", ".join(f"{profile.points[key].address} (`{key}`)" for key in control.leaves)
+            lines.append(_cells(label, role, left or "none", control.after_release))
     lines += ["", "## Set-up"]
     for name, profile in profiles.items():
         lines += _notes(name, profile)
@@ -57,7 +56,7 @@ def _roles(name: str, profile: Profile) -> Iterator[tuple[str, Profile, RoleName
 
 def _row(label: str, profile: Profile, role_name: RoleName) -> str:
     role: Role = profile.roles[role_name]
-    cells = [
+    return _cells(
         label,
         role_name,
         _EVIDENCE[role.evidence or profile.evidence],
@@ -65,16 +64,10 @@ def _row(label: str, profile: Profile, role_name: RoleName) -> str:
         str(profile.unit_of(role_name)),
         _permission(role.any_control),
         role.any_control.if_gateway_dies if role.any_control else "",
-    ]
-    return _cells(cells)
+    )
 
 
-def _release_row(label: str, profile: Profile, role_name: RoleName, control: ControlSpec) -> str:
-    left = ", ".join(f"{profile.points[name].address} (`{name}`)" for name in control.leaves)
-    return _cells([label, role_name, left or "none", control.after_release])
-
-
-def _cells(cells: list[str]) -> str:
+def _cells(*cells: str) -> str:
     return f"| {' | '.join(' '.join(cell.split()) for cell in cells)} |"
 
 

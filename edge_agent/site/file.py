@@ -7,14 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from edge_agent.site.address import DeviceAddress
-from edge_agent.site.equipment import (
-    BatterySettings,
-    Grid,
-    Inverter,
-    Meter,
-    Positive,
-    Wallbox,
-)
+from edge_agent.site.equipment import BatterySettings, Grid, Inverter, Meter, Positive, Wallbox
 from edge_agent.site.mqtt import HomeBroker
 from edge_agent.site.tariff import Tariff
 from edge_agent.site.weather import Weather
@@ -176,10 +169,8 @@ class Site(Section):
     @model_validator(mode="after")
     def _feeds_have_their_broker(self) -> Self:
         spot = self.tariff.spot
-        for table, source in {
-            "weather": self.weather.source,
-            "tariff.spot": spot and spot.source,
-        }.items():
+        sources = {"weather": self.weather.source, "tariff.spot": spot and spot.source}
+        for table, source in sources.items():
             if source in ("mqtt", "pool") and getattr(self, str(source)) is None:
                 raise ValueError(f"{table}.source: needs a broker, so add [{source}] with its url")
         return self

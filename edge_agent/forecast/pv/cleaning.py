@@ -37,7 +37,6 @@ def _in_runs(holds: NDArray[np.bool_], marks: NDArray[np.bool_], least: int) -> 
 def _is_stuck(kw: Vector, is_dark: NDArray[np.bool_]) -> NDArray[np.bool_]:
     run = np.cumsum(np.diff(kw, prepend=np.nan) != 0)
     # An inverter at its limit is steady too, but only at the top and never in the dark.
-    is_clipping = (kw >= _NEAR_TOP * np.nanmax(kw, initial=0)) & (
-        np.bincount(run, is_dark)[run] == 0
-    )
+    is_at_top = kw >= _NEAR_TOP * np.nanmax(kw, initial=0)
+    is_clipping = is_at_top & (np.bincount(run, is_dark)[run] == 0)
     return np.asarray((np.bincount(run)[run] >= _STUCK_SLOTS) & ~is_clipping)
