@@ -6,8 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from edge_agent.forecast.kernel_density import kernel_table
-from edge_agent.forecast.uncertainty import ErrorDistribution, quantile_of_rows, quantile_table
+from edge_agent.forecast.uncertainty import (
+    ErrorDistribution,
+    kernel_table,
+    quantile_of_rows,
+    quantile_table,
+)
 from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT_HOURS
 

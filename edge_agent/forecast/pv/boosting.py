@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_agent.forecast.pv.trees import Forest, Tree
+from edge_agent.forecast.pv.model import Forest, Tree
 from edge_agent.timeseries.series import Vector
 
 _DEPTH = 5

@@ -13,12 +13,32 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from edge_agent.forecast.pv.features import features, hourly_means
-from edge_agent.forecast.pv.trees import Forest
 from edge_agent.forecast.weather import SolarDays, to_slots
 from edge_agent.timeseries.series import Series, Vector
 
 _HASH_BYTES = 32
 _LENGTH_BYTES = 4
+
+
+class Tree(BaseModel, frozen=True):
+    """A boosted tree as it is stored and run. It asks one question per level."""
+
+    columns: tuple[int, ...]
+    thresholds: tuple[float, ...]
+    leaves: tuple[float, ...]
+    """The answers, read as a binary number, pick one."""
+
+
+class Forest(BaseModel, frozen=True):
+    trees: tuple[Tree, ...]
+
+    def predict(self, inputs: Vector) -> Vector:
+        """The last axis holds the features."""
+        total = np.zeros(inputs.shape[:-1])
+        for tree in self.trees:
+            answers = inputs[..., tree.columns] > tree.thresholds
+            total += np.take(tree.leaves, answers @ (1 << np.arange(len(tree.columns))[::-1]))
+        return total
 
 
 class ModelError(Exception):

@@ -9,8 +9,7 @@ import pytest
 
 from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Feed
-from edge_agent.feeds.service import Feeds
-from edge_agent.feeds.sources import price_source, weather_source
+from edge_agent.feeds.service import Feeds, price_source, weather_source
 from edge_agent.service.runtime import store_delivery
 from edge_agent.status.report import report_status
 from edge_agent.status.text import describe_status
