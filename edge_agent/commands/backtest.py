@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from edge_agent.commands.options import add_json, given_zone
 from flex_support.errors import InputError
 
 
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         kind.add_argument(
             "--timezone", metavar="ZONE", help=f"such as Europe/Berlin (default: {default})"
         )
-        kind.add_argument("--json", action="store_true", help="print one JSON object")
+        add_json(kind)
         kind.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
 
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     from edge_agent.backtest.result import summarise
     from flex_support.charts import check_chart_path
 
-    zone = _zone(arguments.timezone) if arguments.timezone else None
+    zone = given_zone(arguments.timezone, "write it like Europe/Berlin")
     if arguments.plot:
         check_chart_path(arguments.plot)
     if arguments.kind == "load":
@@ -55,10 +56,3 @@ def run(arguments: argparse.Namespace) -> int:
     result = {"daily_rmse_kw": backtest.daily_rmse_kw, "test_days": len(backtest.days)}
     print(json.dumps(result) if arguments.json else summarise(backtest))
     return 0
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone: {name!r} is unknown; write it like Europe/Berlin") from None

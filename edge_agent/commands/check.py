@@ -5,7 +5,7 @@ import json
 import logging
 from contextlib import nullcontext
 
-from edge_agent.commands.options import add_config
+from edge_agent.commands.options import add_config, add_json
 from flex_support.cli import stop_on_signals
 
 
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also step each device briefly and watch the meter, even in read-only mode",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+from functools import partial
 from pathlib import Path
 
 from flex_support.errors import InputError
@@ -14,21 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "device", nargs="?", metavar="DEVICE", help="ADDRESS[,unit=N][,profile=NAME][,variant=NAME]"
     )
     job.add_argument("--replay", type=Path, metavar="FILE", help="decode a capture and compare")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
-    parser.add_argument(
-        "--range",
-        action="append",
-        default=[],
-        metavar="[input:]FIRST-LAST",
-        help="more registers to capture, zero-based",
-    )
-    parser.add_argument(
-        "--mask", action="append", default=[], metavar="TEXT", help="a serial number to hide"
-    )
-    parser.add_argument("--profile", metavar="NAME", help="replay with this profile")
-    parser.add_argument("--profiles-dir", type=Path, metavar="DIR", help="your own profiles")
-    parser.add_argument("--force", action="store_true", help="overwrite an existing file")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add = parser.add_argument
+    add_list = partial(add, action="append", default=[])
+    add("--out", type=Path, metavar="FILE", help="default: standard output")
+    add_list("--range", metavar="[input:]FIRST-LAST", help="more registers to capture, zero-based")
+    add_list("--mask", metavar="TEXT", help="a serial number to hide")
+    add("--profile", metavar="NAME", help="replay with this profile")
+    add("--profiles-dir", type=Path, metavar="DIR", help="your own profiles")
+    add("--force", action="store_true", help="overwrite an existing file")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:

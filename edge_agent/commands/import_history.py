@@ -5,13 +5,11 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
-from edge_agent.commands.options import add_config, add_json
+from edge_agent.commands.options import add_config, add_json, given_zone
 from edge_agent.importing.request import ImportRequest
 from edge_agent.importing.words import UNITS
 from flex_support.clock import SystemClock
-from flex_support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     from edge_agent.site.file import load_site
 
     a = arguments
-    zone = _zone(a.timezone) if a.timezone else None
+    zone = given_zone(a.timezone, "give one like Europe/Vienna")
     site = load_site(a.config) if not a.dry_run or a.config.exists() else None
     zone = zone or (site.home.timezone if site else None)
     columns = tuple(a.column or ())
@@ -65,13 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
     report["warnings"] = findings.warnings
     print(json.dumps(report) if a.json else _summary(report, [*findings.facts, "start", "end"]))
     return 0
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone: {name!r} is unknown; give one like Europe/Vienna") from None
 
 
 def _summary(report: dict[str, Any], facts: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 from edge_agent.commands.options import add_config
@@ -43,18 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     require_writable(path, force=arguments.force)
     if not arguments.device and not (sys.stdin and sys.stdin.isatty()):
         raise InputError("there is no terminal to ask on; give --device, --fuse-a, --lat and --lon")
-    given = Given(
-        arguments.device,
-        arguments.id,
-        arguments.timezone,
-        arguments.lat,
-        arguments.lon,
-        arguments.fuse_a,
-        arguments.phases,
-        arguments.feed_in_pct,
-        arguments.profiles_dir,
-        arguments.control,
-    )
+    flags = vars(arguments) | {"devices": arguments.device}
+    given = Given(**{field.name: flags[field.name] for field in fields(Given)})
     questions = Questions(interactive=not arguments.device)
     text = site_text(interview(questions, given, profiles_in(arguments.profiles_dir)))
     source = f"{path} was not written"

@@ -2,6 +2,9 @@
 
 import argparse
 from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from flex_support.errors import InputError
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
@@ -16,3 +19,10 @@ def add_config(parser: argparse.ArgumentParser) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def given_zone(name: str | None, mend: str) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {name!r} is unknown; {mend}") from None

@@ -5,7 +5,7 @@ import json
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from edge_agent.commands.options import add_config
+from edge_agent.commands.options import add_config, add_json
 from flex_support.cli import log_to_stderr
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
