@@ -19,7 +19,7 @@ MODULES = {
     "commissioning.inspection": "commissioning.checks.inspection",
     "commissioning.interview": "commissioning.setup.interview",
     "commissioning.masking": "commissioning.capture.masking",
-    "commissioning.place": "commissioning.setup.place",
+    "commissioning.place": "commissioning.setup.interview",
     "commissioning.questions": "commissioning.setup.questions",
     "commissioning.recorder": "commissioning.capture.recorder",
     "commissioning.recording_link": "commissioning.capture.recorder",

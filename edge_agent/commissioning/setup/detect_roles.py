@@ -10,7 +10,8 @@ from edge_agent.devices.modbus.identify import Identity
 from edge_agent.devices.modbus.probe import read_device
 from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.catalogue import Catalogue
-from edge_agent.devices.profiles.profile import Profile
+from edge_agent.devices.profiles.profile import STANDARD, Profile
+from edge_agent.devices.profiles.registers import unit_or
 from edge_agent.devices.profiles.roles import Reading, RoleName
 from edge_agent.devices.readings import BatteryReading, GridReading, PlugState
 
@@ -87,7 +88,7 @@ def _matches(flag: DeviceFlag, profiles: Catalogue) -> list[Match]:
             raise NotFoundError(f"there is no profile '{name}', use one of {', '.join(profiles)}")
         if lacking := sorted(set(flag.roles) - profiles[name].roles.keys()):
             raise NotFoundError(f"'{name}' describes no {lacking[0]}, take it out of roles")
-        return [Match(name, profiles[name].unit if unit is None else unit, is_generic=False)]
+        return [Match(name, unit_or(unit, profiles[name].unit), is_generic=False)]
     try:
         return recognise(flag.address, profiles, unit)
     except DeviceError as error:
@@ -101,9 +102,9 @@ def _matches(flag: DeviceFlag, profiles: Catalogue) -> list[Match]:
 def _read(flag: DeviceFlag, match: Match, profile: Profile, role: RoleName) -> DetectedRole:
     # A meter behind an inverter has a unit id of its own, unless it is that which was given.
     own_unit = None if flag.roles == (role,) and "unit" in flag.keys else profile.roles[role].unit
-    unit = match.unit if own_unit is None else own_unit
+    unit = unit_or(own_unit, match.unit)
     variant = flag.keys.get("variant")
-    if variant is not None and variant not in ("standard", *profile.variants):
+    if variant is not None and variant not in (STANDARD, *profile.variants):
         raise NotFoundError(f"'{match.name}' has no variant '{variant}', remove it")
     probe = read_device(profile, flag.address, role, unit=unit, variant=variant)
     if probe.reading is None:

@@ -98,9 +98,8 @@ class DeviceInterview:
             tell("    It is in the list already.")
             return False
         if not tables or role in _NAMES:
-            return self._questions.confirm(
-                f"    Use it as {_USES[role]}?", "--device", default=True
-            )
+            question = f"    Use it as {_USES[role]}?"
+            return self._questions.confirm(question, "--device", default=True)
         first = tables[0].keys["address"]
         if not self._questions.interactive:
             raise ValueError(

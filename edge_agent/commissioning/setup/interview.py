@@ -2,13 +2,15 @@
 
 import re
 import socket
+import zoneinfo
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from zoneinfo import available_timezones
+from typing import Any
 
 from edge_agent.commissioning.setup.device_flag import parse_device
 from edge_agent.commissioning.setup.device_interview import DeviceInterview
-from edge_agent.commissioning.setup.place import city_of, system_timezone
 from edge_agent.commissioning.setup.questions import Questions, as_key, optional
 from edge_agent.commissioning.setup.site_text import SiteTable
 from edge_agent.devices.profiles.catalogue import Catalogue
@@ -19,6 +21,7 @@ from edge_agent.site.weather import Weather
 from flex_support.errors import InputError
 
 _READ_ONLY_NOTE = "To let the gateway control, set read_only = false and restart the agent."
+_POSITION = re.compile(r"([-+])(\d\d)(\d\d)\d*([-+])(\d{3})(\d\d)\d*")
 
 
 @dataclass(frozen=True)
@@ -37,29 +40,31 @@ class Given:
     control: bool
 
 
+def _ask(
+    questions: Questions,
+    given: Given,
+    flag: str,
+    question: str,
+    parse: Callable[[str], Any],
+    default: str | None = None,
+) -> Any:
+    """Each field of `Given` is named after its flag."""
+    typed = getattr(given, flag.removeprefix("--").replace("-", "_"))
+    return questions.ask(question, flag, parse, given=typed, default=default)
+
+
 def interview(questions: Questions, given: Given, profiles: Catalogue) -> list[SiteTable]:
-    fuse_a = questions.ask(
-        "Main fuse of each phase, in A", "--fuse-a", as_key(Grid, "fuse_a"), given=given.fuse_a
-    )
-    phases = questions.ask(
-        "Phases of the grid connection",
-        "--phases",
-        as_key(Grid, "phases"),
-        given=given.phases,
-        default="3",
-    )
+    ask = partial(_ask, questions, given)
+    fuse_a = ask("--fuse-a", "Main fuse of each phase, in A", as_key(Grid, "fuse_a"))
+    phases = ask("--phases", "Phases of the grid connection", as_key(Grid, "phases"), default="3")
     home = _home(questions, given)
     devices = DeviceInterview(questions, profiles, phases).run(given.devices)
     _require_stated_peaks(given, devices)
     feed_in_pct = None
     if any(table.section is Inverter for table in devices):
-        feed_in_pct = questions.ask(
-            "Grid operator's cap on feed-in, in % of the PV peak (Enter for none)",
-            "--feed-in-pct",
-            optional(as_key(Operator, "feed_in_pct")),
-            given=given.feed_in_pct,
-            default="",
-        )
+        question = "Grid operator's cap on feed-in, in % of the PV peak (Enter for none)"
+        cap = optional(as_key(Operator, "feed_in_pct"))
+        feed_in_pct = ask("--feed-in-pct", question, cap, default="")
     connection_kw = phases * fuse_a * Grid.model_fields["voltage_v"].default // 100 / 10
     grid = {"import_kw": connection_kw, "export_kw": connection_kw}
     return [
@@ -82,36 +87,17 @@ def _require_stated_peaks(given: Given, devices: list[SiteTable]) -> None:
 
 
 def _home(questions: Questions, given: Given) -> SiteTable:
-    home_id = questions.ask(
-        "A name for this home", "--id", _home_id, given=given.id, default=_host_name()
-    )
-    zone = questions.ask(
-        "Time zone, such as Europe/Berlin",
-        "--timezone",
-        _zone,
-        given=given.timezone,
-        default=system_timezone(),
-    )
+    ask = partial(_ask, questions, given)
+    home_id = ask("--id", "A name for this home", _home_id, default=_host_name())
+    zone = ask("--timezone", "Time zone, such as Europe/Berlin", _zone, default=system_timezone())
     # The zone's city may be far away, so only a person may accept it.
     city = city_of(zone) if questions.interactive else None
     lat, lon = city or (None, None)
     keys = {
         "id": home_id,
         "timezone": zone,
-        "latitude": questions.ask(
-            "Latitude, north positive",
-            "--lat",
-            as_key(Home, "latitude"),
-            given=given.lat,
-            default=lat,
-        ),
-        "longitude": questions.ask(
-            "Longitude, east positive",
-            "--lon",
-            as_key(Home, "longitude"),
-            given=given.lon,
-            default=lon,
-        ),
+        "latitude": ask("--lat", "Latitude, north positive", as_key(Home, "latitude"), lat),
+        "longitude": ask("--lon", "Longitude, east positive", as_key(Home, "longitude"), lon),
         "profiles_dir": given.profiles_dir and given.profiles_dir.absolute(),
     }
     return SiteTable("[home]", Home, keys)
@@ -127,7 +113,7 @@ def _home_id(text: str) -> str:
 def _zone(text: str) -> str:
     """A zone's city is enough, in any case."""
     wanted = text.lower().replace(" ", "_")
-    zones = sorted(available_timezones())
+    zones = sorted(zoneinfo.available_timezones())
     exact = [zone for zone in zones if zone.lower() == wanted]
     cities = [zone for zone in zones if zone.lower().endswith(f"/{wanted}")]
     if not exact and len(cities) != 1:
@@ -137,3 +123,24 @@ def _zone(text: str) -> str:
 
 def _host_name() -> str:
     return re.sub(r"[^A-Za-z0-9-]", "", socket.gethostname()).strip("-")[:64] or "home"
+
+
+def system_timezone() -> str | None:
+    """None on a fresh image, whose UTC says nothing about the home."""
+    zone = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
+    return zone if "/" in zone and not zone.startswith("Etc/") else None
+
+
+def city_of(zone: str) -> tuple[str, str] | None:
+    """Latitude and longitude of the city after which the zone is named."""
+    for folder in zoneinfo.TZPATH:
+        table = Path(folder, "zone.tab")
+        for line in table.read_text(encoding="utf-8").splitlines() if table.is_file() else ():
+            cells = line.split("\t")
+            if cells[2:3] == [zone] and (parts := _POSITION.fullmatch(cells[1])):
+                return _degrees(*parts.groups()[:3]), _degrees(*parts.groups()[3:])
+    return None
+
+
+def _degrees(sign: str, degrees: str, minutes: str) -> str:
+    return f"{sign.strip('+')}{int(degrees) + int(minutes) / 60:.1f}"
