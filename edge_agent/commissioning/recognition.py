@@ -27,7 +27,6 @@ def recognise(
     address: DeviceAddress, profiles: Mapping[str, Profile], unit: int | None
 ) -> list[Match]:
     """A family's own profile first. Raises DeviceError if the address takes no connection."""
-    transport = "rtu" if address.is_rtu else "tcp"
     matches: list[Match] = []
     with closing(Link(address, Pacing())) as link:
         link.open()
@@ -37,7 +36,7 @@ def recognise(
             if not is_generic and any(not match.is_generic for match in matches):
                 continue
             # A plain TCP address may be a gateway to a serial bus.
-            if transport == "rtu" and transport not in profile.transports and not is_generic:
+            if address.is_rtu and "rtu" not in profile.transports and not is_generic:
                 continue
             usual = (profile.unit, *(_OTHER_SUNSPEC_UNITS if is_generic else ()))
             for each in usual if unit is None else (unit,):

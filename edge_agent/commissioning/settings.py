@@ -1,7 +1,7 @@
 """What a device says about its own ratings and settings."""
 
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from edge_agent.devices.modbus.identify import Identification
@@ -63,14 +63,11 @@ def read_settings(
         names |= control.precondition_names
     if not names:
         return settings_of(profile, role, {})
-    with closing(Link(address, profile.pacing)) as link:
-        try:
-            link.open()
-            values = Identification(link, probe.unit, probe.chain).values(
-                readable, names, site_values
-            )
-        except DeviceError:
-            values = {}
+    values: Values = {}
+    with closing(Link(address, profile.pacing)) as link, suppress(DeviceError):
+        link.open()
+        identification = Identification(link, probe.unit, probe.chain)
+        values = identification.values(readable, names, site_values)
     return settings_of(profile, role, values)
 
 

@@ -127,10 +127,7 @@ class Subject:
         values = self._values(names_in([control.timeout_s, *control.watchdog_when]))
         if not Conditional(when=control.watchdog_when).applies(values):
             return None
-        times = [
-            control.timeout_s,
-            *(each for each in control.watchdog_when if each.endswith("_s")),
-        ]
+        times = [control.timeout_s, *(key for key in control.watchdog_when if key.endswith("_s"))]
         return max(filter(None, (number(each, values) for each in times)), default=None)
 
     def _values(self, names: set[str]) -> Values:

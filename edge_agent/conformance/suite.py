@@ -1,7 +1,7 @@
 """Runs the checks in order, and hands the device back whatever happens."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,23 +23,22 @@ def run_suite(
         closing(Subject(setup, clock, wait, Path(folder) if control else None)) as subject,
     ):
         try:
-            _run(subject, report, control=control)
+            for result in _results(subject, control=control):
+                report(result)
         finally:
             subject.release()
             if subject.device.in_control:
                 _log.error("%s: not handed back, so check its settings yourself", setup.role)
 
 
-def _run(subject: Subject, report: Callable[[CheckResult], None], *, control: bool) -> None:
-    findings = list(check_readings(subject))
-    for finding in findings:
-        report(finding)
+def _results(subject: Subject, *, control: bool) -> Iterator[CheckResult]:
+    readings = list(check_readings(subject))
+    yield from readings
     if subject.control is None:
         return
     if not control:
-        report(CheckResult("obeys", "skip", "reading only; add --control"))
-    elif any(finding.verdict == "fail" for finding in findings):
-        report(CheckResult("obeys", "skip", "a device that reads wrongly is not written to"))
+        yield CheckResult("obeys", "skip", "reading only; add --control")
+    elif any(result.verdict == "fail" for result in readings):
+        yield CheckResult("obeys", "skip", "a device that reads wrongly is not written to")
     else:
-        for finding in check_control(subject, subject.control):
-            report(finding)
+        yield from check_control(subject, subject.control)

@@ -14,7 +14,7 @@ from edge_agent.devices.modbus.probe import read_device
 from edge_agent.devices.problems import DeviceError
 from edge_agent.devices.profiles.catalogue import Catalogue
 from edge_agent.devices.profiles.profile import Profile
-from edge_agent.devices.profiles.registers import Table
+from edge_agent.devices.profiles.registers import Table, unit_or
 from edge_agent.devices.profiles.roles import RoleName
 from flex_support.documents import load_json
 from flex_support.errors import InputError
@@ -69,12 +69,11 @@ def replay(path: Path, profiles: Catalogue, name: str | None = None) -> Replay:
 def _profile_and_unit(flag: DeviceFlag, profiles: Catalogue) -> tuple[str | None, int]:
     unit = flag.keys.get("unit")
     if name := flag.keys.get("profile"):
-        usual = _named(name, profiles, "DEVICE: profile").unit
-        return name, usual if unit is None else unit
+        return name, unit_or(unit, _named(name, profiles, "DEVICE: profile").unit)
     for match in recognise(flag.address, profiles, unit):
         if not match.is_generic or _generic_fits(flag, match.unit, profiles[match.name]):
             return match.name, match.unit
-    return None, _DEFAULT_UNIT if unit is None else unit
+    return None, unit_or(unit, _DEFAULT_UNIT)
 
 
 def _generic_fits(flag: DeviceFlag, unit: int, profile: Profile) -> bool:

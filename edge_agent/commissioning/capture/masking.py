@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import groupby
 
 from edge_agent.devices.profiles.layout import FoundModel
 from edge_agent.devices.profiles.sunspec_models import HEADER_REGISTERS
@@ -65,8 +66,6 @@ def _packed(words: Iterable[int]) -> bytes:
 
 
 def _runs(addresses: list[int]) -> Iterator[list[int]]:
-    start = 0
-    for index in range(1, len(addresses) + 1):
-        if index == len(addresses) or addresses[index] != addresses[index - 1] + 1:
-            yield addresses[start:index]
-            start = index
+    """Consecutive addresses keep the same distance from their places in the list."""
+    for _, run in groupby(enumerate(addresses), key=lambda each: each[1] - each[0]):
+        yield [address for _, address in run]

@@ -1,7 +1,7 @@
 """Reads a device's registers into a capture. It never writes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -52,9 +52,8 @@ class RecordingLink(Link):
                     raise
         if len(span) > 1:
             # On an even boundary, since some devices give a two-word value only whole.
-            middle = (
-                _BLOCK if len(span) > _BLOCK else max(len(span) // 4 * 2, min(len(span) - 1, 2))
-            )
+            half = max(len(span) // 4 * 2, min(len(span) - 1, 2))
+            middle = _BLOCK if len(span) > _BLOCK else half
             self.sweep(unit, table, span[:middle])
             self.sweep(unit, table, span[middle:])
 
@@ -88,7 +87,7 @@ class _Recording:
         if subject.profile:
             for role in subject.profile.roles:
                 self._read_role(subject.profile, role)
-        if subject.profile is None:
+        else:
             # Also with ranges, which may lie over a SunSpec map and its serial number.
             self._read_chain(subject.unit)
 
@@ -138,11 +137,10 @@ class _Recording:
             self.device = named(device.identity, family)
         self._classify(device.profile, unit, device.chain)
         # Settings too: they are what explains a device that does not obey.
-        with suppress(RefusedError, NoAnswerError):
-            if device.problem is None:
-                Identification(link, unit, device.chain).values(
-                    device.profile, device.profile.points, {}
-                )
+        if device.problem is None:
+            with suppress(RefusedError, NoAnswerError):
+                identification = Identification(link, unit, device.chain)
+                identification.values(device.profile, device.profile.points, {})
                 poller.poll()
 
     def _classify(self, profile: Profile, unit: int, chain: Mapping[int, FoundModel]) -> None:
@@ -167,8 +165,11 @@ def record(subject: CaptureTarget) -> Capture:
     if not units:
         raise DeviceError(f"unit {subject.unit} gave no registers")
     main = units.pop(subject.unit, Registers())
+    title = recording.device
+    for secret in filter(None, subject.secrets):
+        title = title.replace(secret, "X" * len(secret))
     capture = Capture(
-        device=_without(recording.device, subject.secrets),
+        device=title,
         kind="captured",
         source=f"edge-agent dump, flex-gateway {version('flex-gateway')}",
         notes=(_MASK_NOTE,),
@@ -184,9 +185,3 @@ def record(subject: CaptureTarget) -> Capture:
         return capture
     # From the masked words, so that words and readings belong to one instant.
     return capture.model_copy(update={"readings": decode(capture, subject.profile)})
-
-
-def _without(text: str, secrets: Iterable[str]) -> str:
-    for secret in filter(None, secrets):
-        text = text.replace(secret, "X" * len(secret))
-    return text

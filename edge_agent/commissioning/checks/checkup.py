@@ -66,9 +66,8 @@ def _answering(site: Site, inspections: Mapping[str, Inspection]) -> Site:
 
 def _plant(site: Site, clock: Clock, *, read_only: bool) -> closing[Plant]:
     control = site.control.model_copy(update={"read_only": read_only})
-    return closing(
-        open_plant(site.model_copy(update={"control": control}), clock, background=False)
-    )
+    site = site.model_copy(update={"control": control})
+    return closing(open_plant(site, clock, background=False))
 
 
 def _observe(
@@ -123,10 +122,9 @@ def _contact(asks_for_limit: bool | None) -> Finding:
         mend = "check address, unit, table and register in [operator.input]"
         return Finding(_OPERATOR, Verdict.FAULT, "connection", text, mend)
     if asks_for_limit:
+        text = "its contact asks for the limit"
         mend = "unless the operator is dimming now, change inverted in [operator.input]"
-        return Finding(
-            _OPERATOR, Verdict.WARNING, "reading", "its contact asks for the limit", mend
-        )
+        return Finding(_OPERATOR, Verdict.WARNING, "reading", text, mend)
     return Finding(_OPERATOR, Verdict.OK, "reading", "its contact asks for no limit")
 
 

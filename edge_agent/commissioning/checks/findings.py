@@ -1,6 +1,7 @@
 """What a check says about a device."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
@@ -44,14 +45,11 @@ def as_text(findings: Sequence[Finding]) -> str:
     for device in dict.fromkeys(each.device for each in findings):
         lines.append(device)
         lines += [line for each in findings if each.device == device for line in _lines(each)]
-    faults, warnings, unknowns = (
-        sum(each.verdict == verdict for each in findings)
-        for verdict in (Verdict.FAULT, Verdict.WARNING, Verdict.UNKNOWN)
-    )
+    count = Counter(each.verdict for each in findings)
+    faults, warnings = count[Verdict.FAULT], count[Verdict.WARNING]
     ending = "Mend the faults and check again." if faults else "No fault found."
-    return "\n".join(
-        [*lines, "", f"{ending} Faults {faults}, warnings {warnings}, open {unknowns}."]
-    )
+    lines += ["", f"{ending} Faults {faults}, warnings {warnings}, open {count[Verdict.UNKNOWN]}."]
+    return "\n".join(lines)
 
 
 def _lines(finding: Finding) -> Iterator[str]:

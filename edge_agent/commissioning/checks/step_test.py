@@ -92,9 +92,8 @@ def _inverter(inverter: Inverter, site: Site, seen: Snapshot) -> StepTest:
         raise NoStepError(f"it feeds only {min(pv_kw, output_kw):.1f} kW of PV into the home")
     _require_room(site, seen, _STEP_KW)
     rest = _battery_held(seen)
-    return StepTest(
-        rest, replace(rest, pv_limit_kw={inverter.name: output_kw - _STEP_KW}), _STEP_KW
-    )
+    step = replace(rest, pv_limit_kw={inverter.name: output_kw - _STEP_KW})
+    return StepTest(rest, step, _STEP_KW)
 
 
 def _wallbox(wallbox: Wallbox, site: Site, seen: Snapshot) -> StepTest:
@@ -113,11 +112,9 @@ def _wallbox(wallbox: Wallbox, site: Site, seen: Snapshot) -> StepTest:
         change_kw = reading.power_kw * (step_a / rest_a - 1)
         _require_room(site, seen, change_kw, rest_a - step_a)
     held = _battery_held(seen)
-    return StepTest(
-        replace(held, wallbox_current_a={wallbox.name: rest_a}),
-        replace(held, wallbox_current_a={wallbox.name: step_a}),
-        change_kw,
-    )
+    rest = replace(held, wallbox_current_a={wallbox.name: rest_a})
+    step = replace(held, wallbox_current_a={wallbox.name: step_a})
+    return StepTest(rest, step, change_kw)
 
 
 def _require_room(
