@@ -17,6 +17,7 @@ from flex_support.errors import InputError
 from flex_support.files import replace_file
 
 _log = logging.getLogger(__name__)
+_FOLDER = "devices"
 _DAY_S = 86_400
 _RETRY_DISK_S = 60.0
 
@@ -33,7 +34,7 @@ class _Record(Section):
 
 class OwnerSettings:
     def __init__(self, state_dir: Path, name: str, profile: str, clock: Clock) -> None:
-        self._path = _folder(state_dir) / f"{name}.json"
+        self._path = state_dir / _FOLDER / f"{name}.json"
         self._clock = clock
         self._day_began_s = clock.monotonic()
         self._record = _Record(profile=profile)
@@ -42,7 +43,9 @@ class OwnerSettings:
         if found is not None and found.profile == profile:
             self._record = found
         # Set aside only by a writer, so that looking at a site changes nothing.
-        self._is_foreign = self._record is not found and _exists(self._path)
+        self._is_foreign = False
+        with suppress(OSError):
+            self._is_foreign = self._record is not found and self._path.exists()
 
     @property
     def saved(self) -> Mapping[str, Value] | None:
@@ -115,19 +118,8 @@ class OwnerSettings:
 
 def still_held(state_dir: Path) -> set[str]:
     """The names of the devices that are not known to have been handed back."""
-    records = {path.stem: _read(path) for path in _folder(state_dir).glob("*.json")}
+    records = {path.stem: _read(path) for path in (state_dir / _FOLDER).glob("*.json")}
     return {name for name, each in records.items() if each is None or each.saved is not None}
-
-
-def _folder(state_dir: Path) -> Path:
-    return state_dir / "devices"
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False
 
 
 def _read(path: Path) -> _Record | None:

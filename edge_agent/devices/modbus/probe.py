@@ -43,11 +43,5 @@ def read_device(
     with closing(Link(address, profile.pacing)) as link:
         device = Device(role, profile, profile.roles[role], link, unit, Options(variant))
         Unit(link, unit, [device], SystemClock()).poll()
-    return Probe(
-        reading=device.reading(-math.inf),
-        problem=device.problem,
-        identity=device.identity,
-        variant=device.variant,
-        unit=unit,
-        chain=device.chain,
-    )
+    reading = device.reading(-math.inf)
+    return Probe(reading, device.problem, device.identity, device.variant, unit, device.chain)

@@ -5,13 +5,7 @@ from dataclasses import dataclass, field
 
 from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.profiles.pacing import Blocks
-from edge_agent.devices.profiles.registers import (
-    Register,
-    Sample,
-    Table,
-    exponent_of,
-    unit_or,
-)
+from edge_agent.devices.profiles.registers import Register, Sample, Table, exponent_of, unit_or
 from flex_support.clock import Clock
 
 _REGISTERS_OF_ONE_VALUE = 2

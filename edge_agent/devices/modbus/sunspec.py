@@ -62,13 +62,8 @@ def _laid_out(found: FoundModel, link: Link, unit: int, blocks: Blocks) -> Found
         return found
     modules = model.modules(found.header, found.length)
     labels = ReadPlan((module["IDStr"] for module in modules), blocks).read(link, unit)
-    return FoundModel(
-        found.id,
-        found.header,
-        found.length,
-        model.registers(found.header, found.length),
-        tuple((str(labels[module["IDStr"]].value or ""), module) for module in modules),
-    )
+    labelled = tuple((str(labels[module["IDStr"]].value or ""), module) for module in modules)
+    return replace(found, points=model.registers(found.header, found.length), modules=labelled)
 
 
 def _base(link: Link, unit: int) -> int:

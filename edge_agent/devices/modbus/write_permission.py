@@ -93,9 +93,8 @@ class WritePermission:
             self._refused = (command, now_s)
             self._refusals += 1
             # Silence is usually a whole outage, which the next poll reports.
-            if self._observed_at_s > refused_at_s > -math.inf or not isinstance(
-                error, NoAnswerError
-            ):
+            was_read_since = self._observed_at_s > refused_at_s > -math.inf
+            if was_read_since or not isinstance(error, NoAnswerError):
                 self._writing.begin(error, Text("device.check_setup"))
 
     def _run(self, writer: Writer, command: Command | None, now_s: float) -> None:
@@ -139,9 +138,7 @@ class WritePermission:
     def _objection(self, control: ControlSpec, settings: Values | None) -> DeviceProblem | None:
         is_armed = settings is None or Conditional(when=control.watchdog_when).applies(settings)
         if (control.needs_opt_in or not is_armed) and not self._opted_in:
-            return DeviceProblem(
-                Text("device.only_read"),
-                Text("device.opt_in", risk=control.if_gateway_dies),
-            )
+            advice = Text("device.opt_in", risk=control.if_gateway_dies)
+            return DeviceProblem(Text("device.only_read"), advice)
         unmet = [each for each in control.requires if settings and not each.applies(settings)]
         return DeviceProblem(unmet[0].problem, unmet[0].advice) if unmet else None

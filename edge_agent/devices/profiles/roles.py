@@ -75,13 +75,8 @@ class MeterRole(Role):
     def reading(self, values: Values, read_at_s: float) -> GridReading | None:
         if (power_kw := _kilo(self.power_w, values)) is None:
             return None
-        return GridReading(
-            power_kw,
-            read_at_s,
-            self._currents_a(values),
-            _kilo(self.import_wh, values),
-            _kilo(self.export_wh, values),
-        )
+        import_kwh, export_kwh = _kilo(self.import_wh, values), _kilo(self.export_wh, values)
+        return GridReading(power_kw, read_at_s, self._currents_a(values), import_kwh, export_kwh)
 
     def _currents_a(self, values: Values) -> tuple[float, ...] | None:
         count = round(number("site.phases", values) or 3)
