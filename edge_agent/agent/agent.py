@@ -51,7 +51,7 @@ class Agent:
         clock_watch: ClockWatch | None = None,
     ) -> None:
         self._site = site
-        self._state_dir = site.home.state_dir
+        self._state_dir = state_dir = site.home.state_dir
         self._clock = clock
         self._outbox = outbox
         self._cycle = ControlCycle(site, plant, clock)
@@ -59,9 +59,7 @@ class Agent:
         self.loads = self._cycle.loads
         self.wish_types = {load.kind: load.wish_type for load in self.loads if load.wish_type}
         self._limit_recorder = LimitRecorder()
-        self.operator_orders = (
-            OrderStore(self._state_dir, self._cycle.limits) if site.mqtt else None
-        )
+        self.operator_orders = OrderStore(state_dir, self._cycle.limits) if site.mqtt else None
         self.planning = PlanningCycle(site, outbox)
         self.history = self.planning.history
         self.clock_watch = clock_watch or ClockWatch(clock)
@@ -69,7 +67,8 @@ class Agent:
         self.on_clock_step: Callable[[], object] = lambda: None
         self.situation: Situation | None = None
         self._work_queue = WorkQueue(self.planning, clock, self.clock_watch)
-        self.has_work = self._work_queue.has_work
+        self.has_work, self.work = self._work_queue.has_work, self._work_queue.work
+        self.request_plan, self.defer = self._work_queue.request_plan, self._work_queue.defer
         self._progress = ProgressWatch(site)
         self.plan_every = SLOT
         """Only a long replay plans less often."""
@@ -130,7 +129,7 @@ class Agent:
             load_status.update(load.status())
             for name in (actuator.name for actuator in load.actuators):
                 power_kw = reading.power_kw if (reading := readings.get(name)) else None
-                loads[name] = LoadView(load.kind, load.group, power_kw, load.facts(name))
+                loads[name] = LoadView(load.kind, power_kw, load.facts(name))
         return AgentView(
             now=self._clock.now(),
             situation=situation,
@@ -156,22 +155,11 @@ class Agent:
         self.planning.consent.choose(choice)
         self.request_plan()
 
-    def request_plan(self) -> None:
-        self._work_queue.request_plan()
-
-    def defer(self, chore: Callable[[], object]) -> None:
-        """Have the next `work` do this."""
-        self._work_queue.defer(chore)
-
     def receive(self, message: Incoming) -> None:
         if self._work_queue.inbox.put(message):
             self.has_work.set()
         elif isinstance(message, Probe) and self._outbox:
             self._outbox.send(Bid(probe_id=message.probe_id, options=()))
-
-    def work(self) -> None:
-        """Do all that is due. One failing step does not stop the others."""
-        self._work_queue.work()
 
     def prune(self) -> None:
         """For the thread that calls `work`."""
@@ -184,13 +172,14 @@ class Agent:
         attempt = self._work_queue.attempt
         if span := self._limit_recorder.close():
             attempt("the record of limits", partial(append_span, self._state_dir, span))
-        attempt("saving the loads", self._save_loads)
+        self._save_loads()
         self.planning.close()
 
     def _save_loads(self) -> None:
         if situation := self._work_queue.situation:
             for load in self.loads:
-                load.save(situation.now, self.history)
+                save = partial(load.save, situation.now, self.history)
+                self._work_queue.attempt(f"saving the {load.kind}'s state", save)
 
     def _watch_clock(self) -> None:
         if step_s := self.clock_watch.check():

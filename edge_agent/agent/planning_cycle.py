@@ -1,4 +1,4 @@
-"""The slow half of the agent: history, forecast, plan and the dealings with the pool."""
+"""The slow half of the agent: history, forecast, plan, and what it tells the pool."""
 
 import logging
 import math
@@ -53,7 +53,7 @@ class PlanningCycle:
         self.promises = LedgerStore(site.home.state_dir / "commitments.sqlite")
         self.member = PoolMember(self.promises)
         self.consent = Consent(site)
-        self._outlook = MissWatch()
+        self._miss_watch = MissWatch()
         self._schedule: Schedule | None = None
         self._risk: ForecastRisk | None = None
         self.planned: Planned | None = None
@@ -89,9 +89,9 @@ class PlanningCycle:
         self._issue_orders()
         explanation = explain(schedule, site.home.timezone)
         self._log_news(explanation)
-        self.planned = Planned(situation, forecast, explanation, price_note)
+        self.planned = Planned(situation, forecast, schedule, explanation, price_note)
         if self._outbox:
-            for progress in self._outlook.update(schedule, self.promises.ledger, situation.now):
+            for progress in self._miss_watch.update(schedule, self.promises.ledger, situation.now):
                 self._outbox.send(progress)
         is_willing = not site.control.read_only and not self.consent.opt_out
         if site.pool and is_willing and situation.can_promise(site):

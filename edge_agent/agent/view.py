@@ -20,6 +20,7 @@ class Planned:
 
     situation: Situation
     forecast: Forecast
+    schedule: Schedule
     explanation: Explanation
     price_note: str | None
     """Which of its prices are not the market's own."""
@@ -28,7 +29,6 @@ class Planned:
 @dataclass(frozen=True)
 class LoadView:
     kind: str
-    group: tuple[str, str]
     power_kw: float | None
     facts: Sequence[Fact]
 
@@ -45,6 +45,7 @@ class AgentView:
     """The keys that the kinds of load add to the status."""
     planned: Planned | None
     schedule: Schedule | None
+    """What steers the home, with the cushion for the promises of this moment."""
     offer_inputs: OfferInputs | None
     """None while nothing is for sale."""
     ledger: Ledger

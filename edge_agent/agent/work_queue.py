@@ -51,10 +51,12 @@ class WorkQueue:
         self.has_work.set()
 
     def defer(self, chore: Callable[[], object]) -> None:
+        """Have the next `work` do this."""
         self._chores.put(chore)
         self.has_work.set()
 
     def work(self) -> None:
+        """Do all that is due. One failing step does not stop the others."""
         self.has_work.clear()
         inbox = self.inbox
         while True:

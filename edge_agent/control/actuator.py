@@ -34,6 +34,7 @@ class Actuator:
         """The most without a reading of the meter or of the device."""
         self.current_a = 0.0
         """On offer."""
+        self._is_steered = False
         self._grid = grid
         self._reading: WallboxReading | LoadReading | None = None
         self._recent_offers: deque[tuple[float, float]] = deque()
@@ -80,13 +81,16 @@ class Actuator:
     def offer(self, now_s: float, wanted_kw: float, ceiling_a: float) -> None:
         """Move towards `wanted_kw`. The ceiling is a safety limit, and waits for no dwell time."""
         self.current_a = min(self._nearest_a(wanted_kw), self._highest_a(ceiling_a))
+        self._is_steered = True
 
     def withdraw(self) -> None:
-        """The load claims nothing, or takes no commands."""
-        self.current_a = 0.0
+        """The load claims nothing, or takes no commands, and is left to its own logic."""
+        self.current_a, self._is_steered = 0.0, False
 
     def command(self, commands: Commands) -> Commands:
         """With this load's own added."""
+        if not self._is_steered:
+            return commands
         values = {"command.power_w": 1000 * self.current_a * self.kw_per_amp}
         return replace(commands, other_loads={**commands.other_loads, self.name: values})
 

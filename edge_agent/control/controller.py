@@ -65,12 +65,12 @@ class Controller:
         offer_within(now_s, wanted_kw, idle, room)
 
         # The battery makes way for what the loads want, and helps out against what they draw.
-        claims = {
+        wanted_a = {
             each: max(kw / each.kw_per_amp, each.possible_a) for each, kw in wanted_kw.items()
         }
         ceiling_kw = min(
             room.battery_ceiling_kw(drawn),
-            max(room.battery_ceiling_kw({**idle, **claims}), 0.0),
+            max(room.battery_ceiling_kw({**idle, **wanted_a}), 0.0),
         )
         floor_kw = lowest_kw - flows.net_kw - flows.controlled_kw
         safe = BatteryWindow(min(floor_kw, max(ceiling_kw, 0.0)), max(ceiling_kw, min(floor_kw, 0)))

@@ -28,6 +28,8 @@ class Claim:
     """Only full power from now on gives the load its energy in time."""
     sun: Literal["only", "spare"] | None = None
     """Also take the PV surplus: all of it, or what would otherwise be fed in."""
+    range_kw: tuple[float, float] = (0.0, math.inf)
+    """How far a promise may move it. Only the fuse and the operator's limits go beyond."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Goal:
     planned: PlannedFlows | None = None
     """None without a current plan; the battery is then left to its inverter."""
     loads: Mapping[str, Claim] = field(default_factory=dict)
-    """By device. A load without a claim gets nothing."""
+    """By device. A load without a claim is not steered."""
     committed_grid_kw: float | None = None
     """The grid power that, held from now on, ends the slot on its committed energy."""
 

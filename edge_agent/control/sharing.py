@@ -44,7 +44,7 @@ def wanted_powers(
         if claims[name].urgent or abs(move_kw) < 0.05:
             continue
         actuator = actuators[name]
-        power_kw = clamp(wanted[name] + move_kw, 0.0, actuator.max_kw)
+        power_kw = min(clamp(wanted[name] + move_kw, *claims[name].range_kw), actuator.max_kw)
         if 0 < power_kw < actuator.min_kw:
             # Overshoot across the gap: the battery has room in that direction.
             overshoot_kw = actuator.min_kw if move_kw > 0 else 0.0
@@ -58,15 +58,15 @@ def offer_within(
     now_s: float, wanted_kw: Mapping[Actuator, float], idle: Draws, room: GridRoom
 ) -> None:
     """The first load has first claim, but takes nothing until the others have really let go."""
-    claims = dict(idle)
+    taken_a = dict(idle)
     for actuator, power_kw in wanted_kw.items():
-        claimed_a = room.load_ceiling_a(actuator, claims)
+        claimed_a = room.load_ceiling_a(actuator, taken_a)
         present = {each: each.possible_a for each in wanted_kw if each is not actuator}
         free_a = room.load_ceiling_a(actuator, {**idle, **present})
         actuator.offer(now_s, power_kw, min(claimed_a, max(free_a, actuator.current_a)))
         claim_a = min(claimed_a, power_kw / actuator.kw_per_amp)
         could_start = claim_a >= actuator.min_current_a
-        claims[actuator] = max(actuator.possible_a, claim_a if could_start else 0.0)
+        taken_a[actuator] = max(actuator.possible_a, claim_a if could_start else 0.0)
 
 
 def offer_blind(now_s: float, wanted_kw: Mapping[Actuator, float], budget_kw: float | None) -> None:

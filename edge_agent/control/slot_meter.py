@@ -110,18 +110,19 @@ class SlotMeter:
             "battery_kw": snapshot.battery.power_kw if snapshot.battery else battery_kw,
             "ev_kw": _total(box.power_kw if box else None for box in snapshot.wallboxes.values()),
         }
-        if others := snapshot.other_loads.values():
-            powers["other_kw"] = _total(load.power_kw if load else None for load in others)
+        for name, load in snapshot.other_loads.items():
+            powers[load_quantity(name)] = load.power_kw if load else None
         known = {key: power_kw for key, power_kw in powers.items() if power_kw is not None}
         if len(known) == len(powers):
             known["load_kw"] = known["grid_kw"] - snapshot.devices_kw
         return known
 
 
+def load_quantity(name: str) -> str:
+    """In the history, for a load other than a wallbox."""
+    return f"load/{name}_kw"
+
+
 def _total(powers: Iterable[float | None]) -> float | None:
-    total = 0.0
-    for power in powers:
-        if power is None:
-            return None
-        total += power
-    return total
+    every = list(powers)
+    return None if None in every else sum(filter(None, every), 0.0)

@@ -115,7 +115,7 @@ def setting_commands(loads: Iterable[Load]) -> dict[str, Handler]:
         load.change(name, setting, payload.decode(errors="replace").strip())
 
     return {
-        control_topic(name, each.name, load.group[0]): partial(change, load, name, each.name)
+        control_topic(name, each.name, load.kind): partial(change, load, name, each.name)
         for load in loads
         for name in (actuator.name for actuator in load.actuators)
         for each in (fact.setting for fact in load.facts(name) if not fact.is_button)

@@ -33,8 +33,8 @@ _TEXT = {"platform": "sensor"}
 _ON_OFF = "{{{{ 'ON' if value_json['{}'] else 'OFF' }}}}"
 
 
-def control_topic(name: str, setting: str, group: str) -> str:
-    return f"{group}/{name}/{setting}/set"
+def control_topic(name: str, setting: str, kind: str = "car") -> str:
+    return f"{state.group_of(kind)[0]}/{name}/{setting}/set"
 
 
 def discovery_message(
@@ -46,7 +46,7 @@ def discovery_message(
     for name, load in loads.items():
         for key, label, entity in _load_entities(name, load, root):
             entity["name"] = Text("entity.of_load", name=name, label=label)
-            entities[f"{load.group[0]}_{_as_id(name)}_{key}"] = entity
+            entities[f"{state.group_of(load.kind)[0]}_{_as_id(name)}_{key}"] = entity
     release = version("flex-gateway")
     payload = {
         "device": {
@@ -111,7 +111,7 @@ def _home_entities(site: Site, root: str) -> Iterator[tuple[str, _Entity]]:
 
 def _load_entities(name: str, load: LoadView, root: str) -> Iterator[tuple[str, str, _Entity]]:
     def shown(key: str) -> _Entity:
-        return {"value_template": _template(load.group[1], name, key)}
+        return {"value_template": _template(state.group_of(load.kind)[1], name, key)}
 
     yield "power_kw", Text("entity.power"), _POWER | shown("power_kw")
     yield "total_kwh", Text("entity.energy"), _ENERGY | shown("total_kwh")
@@ -122,7 +122,7 @@ def _load_entities(name: str, load: LoadView, root: str) -> Iterator[tuple[str, 
             entity["command_topic"] = root + setting.name
         elif setting:
             entity |= _control(setting)
-            entity["command_topic"] = root + control_topic(name, setting.name, load.group[0])
+            entity["command_topic"] = root + control_topic(name, setting.name, load.kind)
         yield fact.id, fact.label, entity
 
 

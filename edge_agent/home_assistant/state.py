@@ -15,6 +15,11 @@ _COUNTERS = ("grid_import", "grid_export", "pv", "battery_charge", "battery_disc
 _MAX_TEXT = 255
 
 
+def group_of(kind: str) -> tuple[str, str]:
+    """What one load and several are called in ids and topics."""
+    return ("wallbox", "wallboxes") if kind == "car" else ("load", "loads")
+
+
 def home_state(
     site: Site, view: AgentView, energy_kwh: Mapping[str, float], language: str
 ) -> dict[str, Any]:
@@ -24,10 +29,11 @@ def home_state(
     reason, price = _plan(view)
     groups: dict[str, Any] = {"wallboxes": {}}
     for name, load in view.loads.items():
+        group, plural = group_of(load.kind)
         values = {fact.id: fact.value for fact in load.facts if not fact.is_button}
-        total_kwh = energy_kwh.get(f"{load.group[0]}/{name}")
+        total_kwh = energy_kwh.get(f"{group}/{name}")
         values |= {"power_kw": load.power_kw, "total_kwh": total_kwh}
-        groups.setdefault(load.group[1], {})[name] = _rounded(worded(values, language))
+        groups.setdefault(plural, {})[name] = _rounded(worded(values, language))
     return {
         **_rounded(_readings(site, view)),
         **_rounded({f"{key}_kwh": energy_kwh.get(key) for key in _COUNTERS}),
@@ -57,11 +63,10 @@ def _readings(site: Site, view: AgentView) -> dict[str, float | None]:
 
 def _plan(view: AgentView) -> tuple[str | None, float | None]:
     """The present reason and price."""
-    schedule, now = view.schedule, view.now
-    if schedule is None or view.planned is None or not schedule.is_current(now):
+    planned, now = view.planned, view.now
+    if planned is None or not (schedule := planned.schedule).is_current(now):
         return None, None
-    steps = view.planned.explanation.steps
-    reasons = (step.reason for step in steps if step.start <= now < step.end)
+    reasons = (step.reason for step in planned.explanation.steps if step.start <= now < step.end)
     price = float(schedule.problem.buy_price[schedule.index(now) or 0])
     return next(reasons, None), round(price, 5)
 

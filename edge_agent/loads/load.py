@@ -81,7 +81,7 @@ class LoadState(ABC):
 
     @abstractmethod
     def claim(self, now: datetime, planned_kw: float | None, is_committed: bool) -> Claim | None:
-        """`planned_kw` is None without a current plan. None leaves the load off."""
+        """None leaves the device to its own logic. `planned_kw` is None without a current plan."""
 
 
 class Load(ABC):
@@ -90,8 +90,6 @@ class Load(ABC):
     kind: ClassVar[str]
     """Also names its table of texts, and its wishes in routes and topics."""
     wish_type: ClassVar[type[Message] | None] = None
-    group: ClassVar[tuple[str, str]] = ("load", "loads")
-    """One device and several, in Home Assistant's ids and topics."""
     actuators: Sequence[Actuator]
     """One for each device."""
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_agent.timeseries.series import Vector
 
@@ -96,8 +97,12 @@ class Demand(ABC):
 
         Rows are equally likely outcomes: one for a firm load, else `OUTCOMES`.
         """
-        firm_kw = np.full((1, problem.slots - slots + 1), self.top_kw)
-        return firm_kw, firm_kw
+        windows_kw = sliding_window_view(planned_kw[None], slots, axis=1)
+        return windows_kw.min(axis=2), windows_kw.mean(axis=2)
+
+    def lowered_kw(self, planned_kw: Vector, spare_kw: Vector) -> Vector:
+        """Up to `spare_kw` less, where it can make that up later and would keep room by it."""
+        return planned_kw
 
     def waiting(self, hours: Vector, first: int) -> Self:
         """Kept off until this slot, if it could otherwise not help with a promise to take power."""

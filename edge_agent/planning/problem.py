@@ -133,8 +133,9 @@ def check_problem(problem: Problem, habit: Habit | None) -> None:
         raise PlanningError("a plan needs at least one slot, and each slot a length")
     devices = [*problem.demands, *([problem.battery] if problem.battery else [])]
     values = (each for device in devices for each in vars(device).values())
-    numbers = [each for each in values if isinstance(each, float | tuple | np.ndarray)]
-    if not all(np.isfinite(each).all() for each in (*numbers, *problem.committed_grid_kw.values())):
+    numbers = [each for each in values if isinstance(each, float)]
+    numbers += [kw for demand in problem.demands for span in demand.ranges_kw for kw in span]
+    if not np.isfinite([*numbers, *problem.committed_grid_kw.values()]).all():
         raise PlanningError("the battery, a load or a commitment has a value that is not finite")
     if habit is not None:
         lengths = [len(power_kw) for power_kw in (habit.battery_kw, *habit.ev_kw)]

@@ -27,7 +27,7 @@ class SiteLimits:
     absorb_kw: Vector
     """The most for charging and curtailing together: the inverter's AC limit, inwards."""
     devices_kw: Vector
-    """The most for cars and battery together under §14a."""
+    """The most for loads and battery together under §14a."""
 
 
 def site_limits(problem: Problem) -> SiteLimits:

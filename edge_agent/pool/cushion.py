@@ -108,8 +108,7 @@ def _battery_before_loads(
     spare_kw = spare_kw.clip(0, room_kwh / problem.hours[window].sum())
     demands_kw = []
     for demand, planned_kw in zip(problem.demands, plan.demands_kw, strict=True):
-        lowered_kw = [demand.at_least(kw) for kw in planned_kw - spare_kw]
-        demands_kw.append(np.minimum(lowered_kw, planned_kw))
+        demands_kw.append(demand.lowered_kw(planned_kw, spare_kw))
         spare_kw = spare_kw - (planned_kw - demands_kw[-1])
     return tuple(demands_kw)
 

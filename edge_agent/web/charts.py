@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge_agent.agent.view import AgentView
+from edge_agent.control.slot_meter import load_quantity
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.storage.history import History
 from edge_agent.timeseries.series import Series
@@ -30,8 +31,11 @@ def chart_series(view: AgentView, history: History, outlook: Outlook) -> dict[st
 
     measured = {
         name: history.read(f"{name}_kw", start, slot)
-        for name in ("pv", "load", "grid", "battery", "ev", "other")
+        for name in ("pv", "load", "grid", "battery", "ev")
     }
+    others = [load_quantity(name) for name, load in view.loads.items() if load.kind != "car"]
+    others_kw = (history.read(name, start, slot).values for name in others)
+    measured["other"] = Series(start, sum(others_kw, np.zeros(LOOK_BACK // SLOT)))
     shares_kw = view.ledger.shares_kw()
     promised_kw = [shares_kw.get(start + n * SLOT, math.nan) for n in range((end - start) // SLOT)]
     offer = outlook.offer if view.offer_inputs else {}

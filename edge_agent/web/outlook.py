@@ -1,4 +1,4 @@
-"""The forecast's bands and the offer's bounds, which the agent itself does not keep."""
+"""The past hours' forecasts and the offer's bounds, which the agent itself does not keep."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta

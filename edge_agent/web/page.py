@@ -1,4 +1,4 @@
-"""The routes. They only read what the agent has published, so the control cycle never waits."""
+"""The routes. They show the agent's view and pass wishes on, so the control cycle never waits."""
 
 import logging
 import threading

@@ -83,6 +83,9 @@ class Car(Demand):
         can_wait = not self.solar_only and most_kwh > self.required_kwh
         return replace(self, arrival_slot=first) if can_wait else self
 
+    def lowered_kw(self, planned_kw: Vector, spare_kw: Vector) -> Vector:
+        return np.minimum([self.at_least(kw) for kw in planned_kw - spare_kw], planned_kw)
+
     def fallback_kw(self, hours: Vector, free_kw: Vector) -> Vector:
         power_kw, charged_kwh = np.zeros(len(hours)), 0.0
         for slot in self.slots(len(hours)).tolist():
@@ -160,8 +163,7 @@ class Car(Demand):
     def outcomes_kw(
         self, problem: Problem, planned_kw: Vector, slots: int
     ) -> tuple[Vector, Vector]:
-        if (ends := self.ends) is None:
-            return super().outcomes_kw(problem, planned_kw, slots)
+        ends = self.ends or StayEnds(np.array([np.inf]), np.array([self.room_kwh]))
         firsts = np.arange(problem.slots - slots + 1)
         edges_h = np.append(0.0, problem.hours.cumsum())
         opens_h, hours = edges_h[firsts], edges_h[firsts + slots] - edges_h[firsts]

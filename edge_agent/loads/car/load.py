@@ -26,7 +26,6 @@ _ENERGY = Setting("energy", numbers=(0, 200, 0.5))
 class Cars(Load):
     kind = "car"
     wish_type = Wish
-    group = ("wallbox", "wallboxes")
 
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site = site
@@ -56,10 +55,12 @@ class Cars(Load):
         self._tracker.shift(step)
 
     def save(self, now: datetime, history: History) -> None:
-        self._file.save(now, self._tracker.stays)
-        while self._ended:
-            name, stay = self._ended.popleft()
-            history.record_stays(name, [stay])
+        try:
+            self._file.save(now, self._tracker.stays)
+        finally:
+            while self._ended:
+                name, stay = self._ended.popleft()
+                history.record_stays(name, [stay])
 
     def facts(self, name: str) -> list[Fact]:
         stay = self._as_wished(name)

@@ -4,6 +4,7 @@ import json
 from contextlib import closing
 from urllib.request import Request, urlopen
 
+import numpy as np
 import pytest
 
 from edge_agent.devices.joined import TRANSPORTS
@@ -11,6 +12,7 @@ from edge_agent.home_assistant.bridge import setting_commands
 from edge_agent.home_assistant.discovery import discovery_message
 from edge_agent.home_assistant.state import home_state
 from edge_agent.loads.kinds import KINDS
+from edge_agent.planning.demand import Demand
 from edge_agent.planning.planner import make_plan
 from edge_agent.site.mqtt import HomeBroker
 from edge_agent.status.text import describe_status
@@ -59,7 +61,7 @@ def test_it_waits_for_cheap_power_and_is_no_part_of_the_household(tmp_path, pump
         assert pump.pumped_kwh == pytest.approx(1.5, abs=0.1)
         load_kw, other_kw = (
             rig.agent.history.read(name, NOON + 2 * SLOT, NOON + HOUR).values
-            for name in ("load_kw", "other_kw")
+            for name in ("load_kw", "load/pond_kw")
         )
         assert load_kw == pytest.approx([0.5, 0.5], abs=0.1)
         assert other_kw.sum() / 4 == pytest.approx(1.5, abs=0.1)
@@ -111,6 +113,29 @@ def test_it_is_offered_and_delivers_on_the_meter(tmp_path, pump):
         rig.run(2 * SLOT)
         assert rig.mean_grid_kw(NOON + SLOT) == pytest.approx(0.5 + 3, abs=0.1)
         assert rig.last(Report).delivered_kw == pytest.approx(-3, abs=0.1)
+
+
+def test_a_promise_moves_it_only_as_far_as_it_allows(tmp_path, pump):
+    with pond(tmp_path, pump, 0, 96) as rig:
+        rig.run(MINUTE)
+        assert rig.ask(-3.0) == (-3.0,)
+        rig.agent.loads[0].range_kw = (0.0, 2.07)
+        rig.run(SLOT + MINUTE)
+        assert pump.power_kw == pytest.approx(2.07)
+
+
+def test_without_a_claim_it_is_left_to_its_own_logic(tmp_path, pump):
+    with pond(tmp_path, pump, 4, 4) as rig:
+        rig.run(MINUTE)
+        assert pump.command
+        rig.agent.planning.forget_plan()
+        rig.agent.cycle()
+        assert pump.command is None
+
+
+def test_by_default_a_load_adds_only_its_planned_power_to_an_offer():
+    least_kw, mean_kw = Demand.outcomes_kw(None, None, np.array([0.0, 2.0, 4.0]), 2)
+    assert (least_kw.tolist(), mean_kw.tolist()) == ([[0, 2]], [[1, 3]])
 
 
 def test_it_has_a_plan_without_the_solver(tmp_path, pump):

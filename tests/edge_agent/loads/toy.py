@@ -65,6 +65,11 @@ class PumpDemand(Demand):
         power_kw = np.maximum(planned_kw, (inside & in_time) * fill * MAX_KW)
         return np.where((power_kw @ problem.hours <= self.most_kwh)[:, None], power_kw, planned_kw)
 
+    def outcomes_kw(self, problem, planned_kw, slots):
+        in_time = np.arange(problem.slots - slots + 1) + slots <= self.end_slot
+        firm_kw = in_time[None] * min(MAX_KW, (self.most_kwh - self.least_kwh) * 4 / slots)
+        return firm_kw, firm_kw
+
     @classmethod
     def reasons(cls, problem, plan):
         for demand, power_kw in zip(problem.demands, plan.demands_kw, strict=True):
@@ -81,6 +86,7 @@ class PumpState(LoadState):
     pumped_kwh: float
     by: datetime
     answers: bool
+    range_kw: tuple[float, float]
 
     @property
     def outline(self):
@@ -96,7 +102,7 @@ class PumpState(LoadState):
         return PumpDemand(owed_kwh, owed_kwh + 10, end_slot) if self.answers else None
 
     def claim(self, now, planned_kw, is_committed):
-        return Claim(planned_kw or 0.0)
+        return None if planned_kw is None else Claim(planned_kw, range_kw=self.range_kw)
 
 
 class PumpWish(Message):
@@ -107,6 +113,7 @@ class PumpWish(Message):
 class Pump(Load):
     kind = "pump"
     wish_type = PumpWish
+    range_kw = (0.0, MAX_KW)
 
     def __init__(self, site, clock):
         self.actuators = [Actuator(NAME, site.grid, [0, 1, 2], (1, 6))]
@@ -117,7 +124,11 @@ class Pump(Load):
     def observe(self, now, now_s, snapshot, is_dated):
         if reading := snapshot.other_loads[NAME]:
             self._pumped_kwh = reading.values["pumped_kwh"]
-        return {NAME: PumpState(self._wanted_kwh, self._pumped_kwh, self._by, bool(reading))}
+        return {
+            NAME: PumpState(
+                self._wanted_kwh, self._pumped_kwh, self._by, bool(reading), self.range_kw
+            )
+        }
 
     def facts(self, name):
         owed_kwh = round(max(self._wanted_kwh - self._pumped_kwh, 0.0), 1)
@@ -158,7 +169,8 @@ class PumpPlant:
         return {NAME: Health("toy", 0.0)}
 
     def apply(self, commands):
-        self.power_kw = commands.other_loads[NAME]["command.power_w"] / 1000
+        self.command = commands.other_loads.get(NAME)
+        self.power_kw = (self.command or {}).get("command.power_w", 0.0) / 1000
         self.home.extra_phase_kw = [self.power_kw / 3] * 3
 
     def release(self):
