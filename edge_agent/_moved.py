@@ -150,6 +150,7 @@ MODULES = {
     "tariff.settings": "site.tariff",
     "timetable": "timeseries.weekly",
     "web.health": "status.report",
+    "web.outlook": "web.charts",
     "workload": "agent.work_queue",
 }
 

@@ -139,7 +139,7 @@ class Agent:
             load_status=load_status,
             planned=planning.planned,
             schedule=planning.orders.schedule,
-            offer_inputs=planning.member.inputs,
+            offer=planning.last_offer if planning.member.inputs else None,
             ledger=planning.promises.ledger,
             opt_out=planning.consent.opt_out,
             reserve_pct=planning.consent.reserve_pct,

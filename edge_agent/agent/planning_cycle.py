@@ -32,7 +32,7 @@ from edge_agent.tariff.prices import Prices, compose_prices, table_prices
 from edge_agent.tariff.spot import LOOK_BACK, SPOT, first_unknown, with_estimates
 from edge_agent.texts.text import Text
 from edge_agent.timeseries.series import Series
-from flex_protocol.home import Probe, Setpoint
+from flex_protocol.home import Offer, Probe, Setpoint
 from flex_protocol.slots import SLOT
 
 log = logging.getLogger(__name__)
@@ -57,6 +57,7 @@ class PlanningCycle:
         self._schedule: Schedule | None = None
         self._risk: ForecastRisk | None = None
         self.planned: Planned | None = None
+        self.last_offer: Offer | None = None
         self._issue_orders()
 
     @property
@@ -154,6 +155,7 @@ class PlanningCycle:
         except Exception:
             self._outbox.send(empty_offer(now))
             raise
+        self.last_offer = offer
         self._outbox.send(offer)
 
     def bid(self, probe: Probe, now: datetime) -> None:

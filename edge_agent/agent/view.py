@@ -8,10 +8,10 @@ from edge_agent.devices.readings import Commands, Health
 from edge_agent.forecast.forecast import Forecast
 from edge_agent.loads.load import Fact
 from edge_agent.pool.ledger import Ledger
-from edge_agent.pool.offer_inputs import OfferInputs
 from edge_agent.scheduling.explanation import Explanation
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.scheduling.situation import Situation
+from flex_protocol.home import Offer
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class AgentView:
     planned: Planned | None
     schedule: Schedule | None
     """What steers the home, with the cushion for the promises of this moment."""
-    offer_inputs: OfferInputs | None
-    """None while nothing is for sale."""
+    offer: Offer | None
+    """The last one that was made; None while nothing is for sale."""
     ledger: Ledger
     opt_out: bool
     reserve_pct: float

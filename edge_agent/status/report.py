@@ -26,7 +26,7 @@ def report_status(
         "broker": site.pool.address,
         # A simulation may have no link.
         "connected": link and link.connected,
-        "offering": link.is_offering if link else view.offer_inputs is not None,
+        "offering": link.is_offering if link else view.offer is not None,
         "opt_out": view.opt_out,
         "reserve_pct": view.reserve_pct,
     }

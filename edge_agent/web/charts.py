@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,35 @@ from edge_agent.agent.view import AgentView
 from edge_agent.control.slot_meter import load_quantity
 from edge_agent.scheduling.schedule import Schedule
 from edge_agent.storage.history import History
-from edge_agent.timeseries.series import Series
-from edge_agent.web.outlook import BAND_LEVEL, LOOK_BACK, Outlook
+from edge_agent.timeseries.series import Series, first_known
 from flex_protocol.slots import SLOT, SLOTS_PER_DAY, slot_start
+
+BAND_LEVEL = 0.8
+LOOK_BACK = timedelta(hours=12)
+
+
+class Outlook:
+    """A slot keeps the last forecast from before it began, which the agent itself does not."""
+
+    def __init__(self) -> None:
+        self._start: datetime | None = None
+        self.forecast: dict[str, Series] = {}
+
+    def follow_forecast(self, view: AgentView) -> None:
+        if view.planned is None or (made := view.planned.forecast).start == self._start:
+            return
+        rows = {"pv": made.pv_kw, "load": made.load_kw}
+        rows["pv_low"], rows["pv_high"] = made.band(BAND_LEVEL, "pv")
+        rows["load_low"], rows["load_high"] = made.band(BAND_LEVEL, "load")
+        start, end = made.start - LOOK_BACK, made.start + len(made.pv_kw) * SLOT
+        merged = {}
+        for name, power_kw in rows.items():
+            values = Series(made.start, power_kw).window(start, end).values
+            if old := self.forecast.get(name):
+                begun = old.window(start, made.start + SLOT).window(start, end).values
+                values = first_known(begun, values)
+            merged[name] = Series(start, values)
+        self.forecast, self._start = merged, made.start
 
 
 def chart_series(view: AgentView, history: History, outlook: Outlook) -> dict[str, Any]:
@@ -38,14 +65,18 @@ def chart_series(view: AgentView, history: History, outlook: Outlook) -> dict[st
     measured["other"] = Series(start, sum(others_kw, np.zeros(LOOK_BACK // SLOT)))
     shares_kw = view.ledger.shares_kw()
     promised_kw = [shares_kw.get(start + n * SLOT, math.nan) for n in range((end - start) // SLOT)]
-    offer = outlook.offer if view.offer_inputs else {}
+    pool = {"promised": Series(start, np.array(promised_kw))}
+    if offer := view.offer:
+        pool["up"] = Series(offer.start, np.array([each.up.power_kw[-1] for each in offer.slots]))
+        down_kw = [each.down.power_kw[-1] for each in offer.slots]
+        pool["down"] = Series(offer.start, np.array(down_kw))
     return {
         "start": start.isoformat(),
         "band_level": BAND_LEVEL,
         "measured": lists(measured),
         "forecast": lists(outlook.forecast),
         "plan": lists(_planned(view.schedule)),
-        "pool": lists({**offer, "promised": Series(start, np.array(promised_kw))}),
+        "pool": lists(pool),
     }
 
 

@@ -16,9 +16,8 @@ from edge_agent.site.file import Site
 from edge_agent.status.report import faults, report_status
 from edge_agent.status.savings import recent_savings
 from edge_agent.texts.text import best_language, catalogue, worded
-from edge_agent.web.charts import chart_series
+from edge_agent.web.charts import Outlook, chart_series
 from edge_agent.web.metrics import gauges
-from edge_agent.web.outlook import Outlook
 from flex_protocol.fields import Message
 from flex_support.clock import Clock
 from flex_support.documents import validate
@@ -34,12 +33,7 @@ class Page:
     """Listens at once, until `close`. Raises OSError if the address cannot be had."""
 
     def __init__(
-        self,
-        site: Site,
-        agent: Agent,
-        link: PoolLink | None,
-        feeds: Feeds,
-        settings: WebSettings,
+        self, site: Site, agent: Agent, link: PoolLink | None, feeds: Feeds, settings: WebSettings
     ) -> None:
         # Only here, so that an agent without its page does not load the libraries.
         from flex_support.web.app import App, accepted_languages
@@ -47,7 +41,7 @@ class Page:
 
         self._site, self._agent, self._link, self._feeds = site, agent, link, feeds
         self._savings: tuple[object, dict[str, Any]] | None = None
-        self.outlook = Outlook(agent.defer)
+        self.outlook = Outlook()
         app = App(_STATIC, lambda reply: worded(reply, best_language(accepted_languages())))
         app.get("/api/texts", lambda: catalogue(best_language(accepted_languages())))
         app.get("/api/state", self._state)
@@ -95,7 +89,6 @@ class Page:
     def _charts(self) -> dict[str, Any]:
         view, history = self._agent.view(), self._agent.history
         self.outlook.follow_forecast(view)
-        self.outlook.follow_offer(view)
         newest = history.newest("grid_kw")
         # Without a meter nothing new is recorded, but "today" must still move on.
         key = newest, view.now.astimezone(self._site.home.timezone).date()

@@ -26,7 +26,7 @@ def turn_phase(phase: int) -> str:
 def judge_balance(site: Site, seen: Snapshot) -> Iterator[Finding]:
     if seen.grid is None:
         return
-    unread = None in (*seen.pv_kw.values(), *seen.wallboxes.values())
+    unread = None in (*seen.pv_kw.values(), *seen.loads.values())
     if unread or (site.battery and not seen.battery):
         text = "the power balance needs a reading from every device"
         yield Finding(HOME, Verdict.UNKNOWN, "balance", text)
