@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from functools import cache
 from string import Formatter
 
@@ -50,6 +51,11 @@ def named_keys():
     }
 
 
+def own_keys(language):
+    tables = tomllib.loads((FOLDER / f"{language}.toml").read_text(encoding="utf-8"))
+    return {f"{name}.{key}" for name, table in tables.items() for key in table}
+
+
 def placeholders(text):
     return {name for _, name, _, _ in Formatter().parse(text) if name is not None}
 
@@ -81,7 +87,7 @@ def test_no_key_is_unused():
 @pytest.mark.parametrize("language", sorted(file.stem for file in FOLDER.glob("*.toml")))
 def test_a_catalogue_has_the_keys_and_placeholders_of_the_english_one(language):
     english, texts = catalogue(ENGLISH), catalogue(language)
-    assert texts.keys() - english.keys() == set()
+    assert own_keys(language) == english.keys()
     assert [key for key in texts if placeholders(texts[key]) != placeholders(english[key])] == []
     assert len(texts["format.weekdays"].split()) == 7
     # The page's scripts fill in bare names, and know none of Python's formats.
