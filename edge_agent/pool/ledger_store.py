@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -46,41 +45,25 @@ _INSERT = "INSERT OR REPLACE INTO promise VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _KEPT_AFTER_END = timedelta(days=1)
 
 
-class _NoFile:
-    trouble: str | None = None
-    openings = 0
-
-    def write(self, change: Callable[[sqlite3.Connection], object]) -> None:
-        pass
-
-    def query(self, sql: str) -> list[Any]:
-        return []
-
-    def discard(self, reason: object) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
-
-
 class LedgerStore:
     """Without a path, everything is kept in memory alone."""
 
     def __init__(self, path: Path | None) -> None:
-        self._store = Store(path, _MIGRATIONS, durable=True) if path else _NoFile()
-        self.reports = ReportBox(self._store if isinstance(self._store, Store) else None)
+        self._store = Store(path, _MIGRATIONS, durable=True) if path else None
+        self.reports = ReportBox(self._store)
         self.ledger = Ledger()
-        with suppress(StorageError, OSError):
-            self.ledger = self._load()
-        self._in_step_at = self._store.openings
+        if store := self._store:
+            with suppress(StorageError, OSError):
+                self.ledger = _load(store)
+            self._in_step_at = store.openings
 
     @property
     def trouble(self) -> str | None:
-        return self._store.trouble
+        return self._store.trouble if self._store else None
 
     def save(self, request_id: str, promise: Promise) -> None:
         """The promise counts only once it is on disk. Raises StorageError if it is not."""
-        self._store.write(lambda connection: connection.execute(_INSERT, _row(request_id, promise)))
+        self._write(_INSERT, _row(request_id, promise))
         self.ledger = self.ledger.with_promise(request_id, promise)
         self.is_writable()
 
@@ -90,13 +73,14 @@ class LedgerStore:
 
     def is_writable(self, *, suspect: bool = False) -> bool:
         """After trouble, or if `suspect`, finds out by bringing file and memory into step."""
-        if suspect or self.trouble or self._in_step_at != self._store.openings:
+        store = self._store
+        if store and (suspect or store.trouble or self._in_step_at != store.openings):
             try:
-                self.ledger = Ledger({**self._load().promises, **self.ledger.promises})
-                self._store.write(self._rewrite)
+                self.ledger = Ledger({**_load(store).promises, **self.ledger.promises})
+                store.write(self._rewrite)
             except (StorageError, OSError):
                 return False
-            self._in_step_at = self._store.openings
+            self._in_step_at = store.openings
         return True
 
     def prune(self, now: datetime) -> None:
@@ -106,14 +90,15 @@ class LedgerStore:
             {key: each for key, each in promises.items() if each.binds_until >= oldest}
         )
         self.reports.prune(now)
-        self._store.write(
-            lambda connection: connection.execute(
-                "DELETE FROM promise WHERE end_s < ?", (oldest.timestamp(),)
-            )
-        )
+        self._write("DELETE FROM promise WHERE end_s < ?", (oldest.timestamp(),))
 
     def close(self) -> None:
-        self._store.close()
+        if self._store:
+            self._store.close()
+
+    def _write(self, sql: str, parameters: tuple[object, ...]) -> None:
+        if self._store:
+            self._store.write(lambda connection: connection.execute(sql, parameters))
 
     def _rewrite(self, connection: sqlite3.Connection) -> None:
         # With an empty ledger, only this row proves that the disk takes a write.
@@ -121,13 +106,14 @@ class LedgerStore:
         connection.execute("DELETE FROM promise WHERE request_id = ''")
         connection.executemany(_INSERT, [_row(*each) for each in self.ledger.promises.items()])
 
-    def _load(self) -> Ledger:
-        rows = self._store.query("SELECT * FROM promise")
-        try:
-            return Ledger({request_id: _promise(*rest) for request_id, *rest in rows})
-        except (ValueError, TypeError, OverflowError) as error:
-            self._store.discard(f"a promise is garbled ({error})")
-            return Ledger()
+
+def _load(store: Store) -> Ledger:
+    rows = store.query("SELECT * FROM promise")
+    try:
+        return Ledger({request_id: _promise(rest) for request_id, *rest in rows})
+    except (ValueError, TypeError, OverflowError) as error:
+        store.discard(f"a promise is garbled ({error})")
+        return Ledger()
 
 
 def _row(request_id: str, promise: Promise) -> tuple[object, ...]:
@@ -144,16 +130,8 @@ def _row(request_id: str, promise: Promise) -> tuple[object, ...]:
     )
 
 
-def _promise(
-    revision: int,
-    start_s: int,
-    _end_s: int,
-    shares: str,
-    baselines: str,
-    held: str,
-    cost: float | None,
-    rebound_kwh: float | None,
-) -> Promise:
+def _promise(row: list[Any]) -> Promise:
+    revision, start_s, _end_s, shares, baselines, held, cost, rebound_kwh = row
     share_kw, baseline_kw = (tuple(map(float, json.loads(text))) for text in (shares, baselines))
     if len(share_kw) != len(baseline_kw):
         raise ValueError("shares and baselines differ in number")

@@ -32,9 +32,8 @@ class ReportBox:
         self._store = store
         self._entries: dict[tuple[str, datetime], _Entry] = {}
         with suppress(StorageError, OSError, ValueError, TypeError):
-            for name, start_s, share_kw, delivered_kw, confirmed in (
-                store.query("SELECT * FROM report") if store else ()
-            ):
+            rows = store.query("SELECT * FROM report") if store else []
+            for name, start_s, share_kw, delivered_kw, confirmed in rows:
                 start = datetime.fromtimestamp(start_s, UTC)
                 report = Report(
                     request_id=name, start=start, share_kw=share_kw, delivered_kw=delivered_kw
