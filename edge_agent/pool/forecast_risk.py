@@ -33,8 +33,7 @@ class ForecastRisk:
         pv_kw = _whole_days(past.pv_kw, _PRIOR_PV_SPREAD * forecast.clear_sky_kw)
         load_kw = _whole_days(past.load_kw, load_spread_kw)
         # The sun cannot fall short by more than was expected of it.
-        pv_kw, load_kw = np.minimum(pv_kw, forecast.pv_kw), np.minimum(load_kw, forecast.load_kw)
-        return cls(pv_kw, load_kw)
+        return cls(np.minimum(pv_kw, forecast.pv_kw), np.minimum(load_kw, forecast.load_kw))
 
 
 def _whole_days(errors_kw: Vector, prior_spread_kw: Vector) -> Vector:
@@ -65,10 +64,8 @@ def margins_for(confidence: float, error_cdf: ErrorCdf, slots: int) -> Margins:
     """With these kept back, (32) is at least `confidence`. At 0.5 nothing is kept back."""
     if confidence <= 0.5:
         return Margins(np.zeros(slots), np.zeros(slots))
+    levels = [1 - confidence, confidence]
     quantiles_kw = np.array(
-        [
-            np.interp([1 - confidence, confidence], error_cdf(slot, _ERRORS_KW), _ERRORS_KW)
-            for slot in range(slots)
-        ]
+        [np.interp(levels, error_cdf(slot, _ERRORS_KW), _ERRORS_KW) for slot in range(slots)]
     )
     return Margins((-quantiles_kw[:, 0]).clip(min=0), quantiles_kw[:, 1].clip(min=0))

@@ -28,11 +28,8 @@ log = logging.getLogger(__name__)
 
 # Half of the link's own queue, which must keep room for presence and offer.
 _MAX_HELD_MESSAGES = 500
-_FROM_POOL: dict[str, type[Setpoint | Probe | Receipt]] = {
-    "setpoint": Setpoint,
-    "probe": Probe,
-    "receipt": Receipt,
-}
+_Model = type[Setpoint | Probe | Receipt]
+_FROM_POOL: dict[str, _Model] = {"setpoint": Setpoint, "probe": Probe, "receipt": Receipt}
 
 Outgoing = Offer | Bid | Commitment | Progress | Report
 
@@ -52,16 +49,10 @@ class PoolLink:
         self._offer: bytes | None = None
         self._offer_has_slots = False
         self._held: deque[tuple[str, bytes]] = deque(maxlen=_MAX_HELD_MESSAGES)
-        topics = {"weather": self._topics.weather(home_id), "prices": self._topics.prices(home_id)}
         self._link = MqttLink(
             pool,
             f"{pool.id}-home-{home_id}",
-            subscriptions=[
-                self._topics.setpoint(home_id),
-                self._topics.probe(home_id),
-                self._topics.receipt(home_id),
-                *(topics[name] for name in feeds),
-            ],
+            subscriptions=[getattr(self._topics, kind)(home_id) for kind in (*_FROM_POOL, *feeds)],
             on_message=self._receive,
             on_connect=self._announce,
             persistent=True,

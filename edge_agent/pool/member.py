@@ -87,12 +87,9 @@ class PoolMember:
             self._bidders = {}
             asked_kw, held_kw = (max(each.share_kw, key=abs) for each in (setpoint, promise))
             terms = f"asked for up to {asked_kw:+.2f} kW, committed to {held_kw:+.2f} kW"
-            log.info(
-                "request %s from %s UTC: %s",
-                setpoint.request_id,
-                f"{setpoint.start:%H:%M}",
-                terms if asked_kw or held_kw else "withdrawn",
-            )
+            told = terms if asked_kw or held_kw else "withdrawn"
+            start = f"{setpoint.start:%H:%M}"
+            log.info("request %s from %s UTC: %s", setpoint.request_id, start, told)
         return Commitment(
             request_id=setpoint.request_id,
             revision=promise.revision,
@@ -104,12 +101,9 @@ class PoolMember:
     def close_slot(self, slot: datetime, metered_kw: float | None) -> None:
         """Its reports come out of `due_reports`."""
         for report in self.promises.ledger.reports(slot, metered_kw):
-            log.info(
-                "request %s: promised %+.2f kW, delivered %s",
-                report.request_id,
-                report.share_kw,
-                "unknown" if report.delivered_kw is None else f"{report.delivered_kw:+.2f} kW",
-            )
+            name, share_kw, delivered_kw = report.request_id, report.share_kw, report.delivered_kw
+            delivered = "unknown" if delivered_kw is None else f"{delivered_kw:+.2f} kW"
+            log.info("request %s: promised %+.2f kW, delivered %s", name, share_kw, delivered)
             self.promises.reports.add(report)
 
     def due_reports(self, now: datetime) -> list[Report]:

@@ -58,11 +58,7 @@ def make_offer(
         probability = delivery_probabilities(bounds, powers_kw, error_cdf, slots)
         return list(map(_curve, np.abs(powers_kw), cost, probability))
 
-    both = zip(
-        curves(for_sale.max_kw, up_cost),
-        curves(for_sale.min_kw, down_cost),
-        strict=True,
-    )
+    both = zip(curves(for_sale.max_kw, up_cost), curves(for_sale.min_kw, down_cost), strict=True)
     sustained, reach = _windows(inputs, slots, for_sale)
     return Offer(
         issued_at=now,
@@ -93,13 +89,9 @@ def _windows(
             up, down = (kw[firsts].round(2).tolist() for kw in (up_kw, down_kw))
             sustained.append(Sustained(slots=length, up_kw=up, down_kw=down))
         if risk := inputs.risk:
-            reach.append(
-                Reach(
-                    slots=length,
-                    up=deliverable_spread(schedule, risk, 1, length, up_kw, firsts),
-                    down=deliverable_spread(schedule, risk, -1, length, down_kw, firsts),
-                )
-            )
+            upward = deliverable_spread(schedule, risk, 1, length, up_kw, firsts)
+            downward = deliverable_spread(schedule, risk, -1, length, down_kw, firsts)
+            reach.append(Reach(slots=length, up=upward, down=downward))
     return tuple(sustained), tuple(reach)
 
 
