@@ -24,6 +24,10 @@ def floor_w(power_kw: float) -> int:
     return math.floor(power_kw * W_PER_KW + 0.01)
 
 
+def round_w(powers_w: NDArray[np.floating]) -> Ints:
+    return np.asarray(np.rint(powers_w), np.int64)
+
+
 def to_kw(powers_w: Sequence[int]) -> tuple[float, ...]:
     return tuple(power_w / W_PER_KW for power_w in powers_w)
 
@@ -46,4 +50,4 @@ def largest_part_w(profile_w: Ints, most_w: Ints) -> Ints:
     factor = np.min((most_w[asked] + 0.499) / profile_w[asked], initial=1.0)
     if (most_w[asked] == 0).any():
         factor = 0.0
-    return np.asarray(np.rint(factor * profile_w), np.int64)
+    return round_w(factor * profile_w)

@@ -11,7 +11,7 @@ from flex_protocol.home import Bid, Probe
 from pool_broker.splitting.allocation import Allocation
 from pool_broker.splitting.column_generation import ColumnGeneration
 from pool_broker.splitting.master_lp import Column
-from pool_broker.units import W_PER_KW, Ints, to_kw
+from pool_broker.units import W_PER_KW, round_w, to_kw
 
 MOST_HOME_SLOTS = 2000
 """Beyond this, the master LP would hold up the pool for seconds."""
@@ -47,34 +47,27 @@ class Probing:
         for row in np.flatnonzero(limit_w.any(axis=1)).tolist():
             up_to_w = np.minimum(wanted_w, limit_w[row])
             if not prices.shape[1]:
-                up_to_w = np.rint(wanted_w * (up_to_w.max() / wanted_w.max())).astype(np.int64)
-            self.awaited[self._homes[row]] = (
-                row,
-                Probe(
-                    probe_id=probe_id,
-                    expires_at=expires_at,
-                    start=self._request.start,
-                    up_to_kw=to_kw((self._signs * up_to_w).tolist()),
-                    no_rebound=self._request.no_rebound,
-                    prices=prices[row].round(6).tolist(),
-                ),
+                up_to_w = round_w(wanted_w * (up_to_w.max() / wanted_w.max()))
+            probe = Probe(
+                probe_id=probe_id,
+                expires_at=expires_at,
+                start=self._request.start,
+                up_to_kw=to_kw((self._signs * up_to_w).tolist()),
+                no_rebound=self._request.no_rebound,
+                prices=prices[row].round(6).tolist(),
             )
+            self.awaited[self._homes[row]] = row, probe
         return {home: probe for home, (_, probe) in self.awaited.items()}
 
     def take(self, home: str, bid: Bid) -> None:
         if home not in self.awaited or bid.probe_id != self.awaited[home][1].probe_id:
             return
         row, probe = self.awaited.pop(home)
+        most_w = round_w(np.abs(probe.up_to_kw) * W_PER_KW)
         for option in bid.options[: max(1, len(probe.prices))]:
             if len(option.share_kw) != len(probe.up_to_kw):
                 continue
-            signed_w = _watts(option.share_kw)
+            signed_w = round_w(np.array(option.share_kw) * W_PER_KW)
             share_w = np.abs(signed_w)
-            if (
-                (signed_w == share_w * self._signs) & (share_w <= np.abs(_watts(probe.up_to_kw)))
-            ).all():
+            if ((signed_w == share_w * self._signs) & (share_w <= most_w)).all():
                 self.master.add(Column(row, share_w, option.cost, option.rebound_kwh))
-
-
-def _watts(powers_kw: Sequence[float]) -> Ints:
-    return np.asarray(np.rint(np.array(powers_kw) * W_PER_KW), np.int64)

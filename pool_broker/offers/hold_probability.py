@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from flex_protocol.fields import REACH_SLOTS, TOLERANCE
 from flex_protocol.slots import SLOT
 from pool_broker.offers.packed_offer import REACH, REACH_UNIT_W, PackedOffer
-from pool_broker.units import Floats, Ints
+from pool_broker.units import Floats, Ints, round_w
 
 _SHAPE = (2, len(REACH_SLOTS))
 _SLOT_BYTES = REACH.itemsize * 2 * len(REACH_SLOTS)
@@ -118,9 +118,9 @@ class HoldProbability:
         low, high = 0, peak_w
         while high - low > 1:
             middle = (low + high) // 2
-            holds = self.probability(_scaled(profile_w, middle / peak_w)) >= level
+            holds = self.probability(round_w(middle / peak_w * profile_w)) >= level
             low, high = (middle, high) if holds else (low, middle)
-        return _scaled(profile_w, low / peak_w)
+        return round_w(low / peak_w * profile_w)
 
     def _demands(self, profile_w: Ints) -> Iterator[list[list[tuple[Floats, Floats, Floats]]]]:
         """By direction: the power of each slot, and the energy of all; each with its ways."""
@@ -133,17 +133,11 @@ class HoldProbability:
             energy = []
             for column, length in enumerate(REACH_SLOTS):
                 # A duration that covers the window, or a shorter one with all its energy.
-                tiles = [
-                    *range(first, first + span - length, length),
-                    first + max(span - length, 0),
-                ]
+                last = first + max(span - length, 0)
+                tiles = [*range(first, last, length), last]
                 mean_w = np.full(len(tiles), profile_w[slots].sum() / min(length, span))
                 energy.append((centre_w[tiles, column], scale_w[tiles, column], mean_w))
             yield [power, [energy[REACH_SLOTS.index(span)]] if span in REACH_SLOTS else energy]
-
-
-def _scaled(profile_w: Ints, factor: float) -> Ints:
-    return np.asarray(np.rint(factor * profile_w), np.int64)
 
 
 def _log_odds(level: float) -> float:

@@ -17,7 +17,7 @@ from pool_broker.splitting.master_lp import (
 )
 from pool_broker.splitting.policies import Aim
 from pool_broker.splitting.water_filling import even, fill
-from pool_broker.units import W_PER_KW, Floats, Ints, largest_part_w
+from pool_broker.units import W_PER_KW, Floats, Ints, largest_part_w, round_w
 
 MAX_ROUNDS = 90
 _OPENING_PRICES = (0.002, 0.05, 0.15, 0.4, REWARD)
@@ -118,7 +118,7 @@ class ColumnGeneration:
         spare_w = np.zeros(len(shares_w))
         for each in self._columns.values():
             spare_w[each.home] = max(spare_w[each.home], (each.share_w - shares_w[each.home]).sum())
-        most_w = np.maximum(np.rint(steps.width_w.sum(axis=2)).astype(np.int64), shares_w)
+        most_w = np.maximum(round_w(steps.width_w.sum(axis=2)), shares_w)
         for slot in np.flatnonzero(sums_w != total_w).tolist():
             now_w = shares_w[:, slot]
             if sums_w[slot] > total_w[slot]:
