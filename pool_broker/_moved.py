@@ -36,6 +36,7 @@ MODULES = {
     "verdict": "splitting.outcome",
     "watch": "delivery.expected",
     "web.overview": "records.overview",
+    "web.state": "web.page",
 }
 
 NAMES = {
@@ -54,6 +55,7 @@ NAMES = {
         "Market": "offers.window_table.WindowTable",
         "WindowTable.headroom": "room",
     },
+    "records.overview": {"WatchedPool": "pool.Pool"},
     "records.request": {
         "Case": "records.request.RequestRecord",
         "Stake": "records.request.HomeShare",

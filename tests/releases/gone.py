@@ -10,9 +10,13 @@ GONE = [
     "edge_agent.devices.framing.exception_code",
     "edge_agent.devices.survey.serial_registers",
     "edge_agent.memory.page_out_code",
-    "pool_broker.web.overview.WatchedPool",
 ]
 
 # Undocumented names that still do their job, but with another value, kind or set of members, or
 # as one object with a former twin.
-REWORKED = ["edge_agent.cars.stays.Stay", "edge_agent.home_assistant.controls.Terms"]
+REWORKED = [
+    "edge_agent.cars.stays.Stay",
+    "edge_agent.home_assistant.controls.Terms",
+    "pool_broker.pool.Pool",  # unchanged, but `WatchedPool` is now the same object
+    "pool_broker.web.overview.WatchedPool",
+]
