@@ -137,19 +137,15 @@ class Pool:
             "requests_undecided": requests.queue.undecided,
             "requests_coming": sum(now < record.request.start for record in sold),
             "requests_running": sum(now >= record.request.start for record in sold),
-            "takeovers_running": sum(
-                supervisor.is_taking_over for supervisor in requests.supervisors.values()
-            ),
+            "takeovers_running": sum(each.is_taking_over for each in requests.supervisors.values()),
             "changes_unsaved": self._store.unsaved if self._is_failing else 0,
         }
 
     def overview(self, now: datetime) -> Overview:
         """Safe to hand to any thread. It goes through the requests, but never through the homes."""
         records = self._requests.records.values()
-        shown, live = (
-            shown_requests(records, now),
-            tuple(each.live for each in records if each.live),
-        )
+        shown = shown_requests(records, now)
+        live = tuple(each.live for each in records if each.live)
         return Overview(now, self.total(now), self.status(now), shown, len(records), live)
 
     def shut_down(self, now: datetime) -> list[Outgoing]:

@@ -80,14 +80,13 @@ class RequestBook:
             self._outbox.append(Rejection(reason=f"{name}: too late; its last slot has begun"))
         else:
             self.supervisors[name].release(now)
-            record.answer = Answer(
+            answer = Answer(
                 request_id=name,
                 status="cancelled",
                 available_kw=record.signed_kw(record.promised_w),
                 homes=sum(any(share.firm_w) for share in record.shares.values()),
             )
-            self._store.note(record)
-            self._outbox.append(record.answer)
+            self.queue.give_answer(record, answer)
 
     def commitment(self, home: str, commitment: Commitment, now: datetime) -> None:
         if (record := self.records.get(commitment.request_id)) is None:

@@ -80,6 +80,11 @@ class RequestQueue:
             if withdrawal := current.negotiation.drop(home):
                 self._sender.send(current.record, {home: withdrawal}, now)
 
+    def give_answer(self, record: RequestRecord, answer: Answer) -> None:
+        record.answer = answer
+        self._store.note(record)
+        self._outbox.append(answer)
+
     def turn_down(self, record: RequestRecord, answer: Answer, now: datetime) -> None:
         """End a request, wherever it stands, with nothing sold."""
         if (current := self._current) and current.record is record:
@@ -90,7 +95,7 @@ class RequestQueue:
             self._waiting.remove(record)
         self._sender.withdraw_all(record, now)
         record.promised_w = ()
-        self._answer(record, answer)
+        self.give_answer(record, answer)
 
     def refuse(self, record: RequestRecord, reason: str, now: datetime) -> None:
         self.turn_down(record, refusal(record.name, reason), now)
@@ -165,14 +170,9 @@ class RequestQueue:
             self._store.note(record, home)
         self._counter_offers.void(record.request.start, record.end)
         self._current = None
-        self._answer(record, answer)
+        self.give_answer(record, answer)
 
     def _unsell(self, current: _Open, home: str) -> None:
         if current.negotiation.holds_share(home):
             # Any later offer has allowed for a share that the home is about to lose.
             self._book.put(home, current.offers_before[home])
-
-    def _answer(self, record: RequestRecord, answer: Answer) -> None:
-        record.answer = answer
-        self._store.note(record)
-        self._outbox.append(answer)

@@ -112,29 +112,17 @@ def _total(sums: Ints, homes: int, start: datetime) -> Total:
     """The last axis of `sums` has the unsold watts, then the reach."""
     total_w, reach = sums[..., 0], sums[..., 1:]
 
-    def both_kw(power_w: Ints, slots: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    def band(power_w: Ints, slots: int) -> dict[str, tuple[float, ...]]:
         up_w, down_w = power_w[: len(power_w) - slots + 1, :, REACH_SLOTS.index(slots)].T
-        return to_kw(up_w.tolist()), to_kw((-down_w).tolist())
+        return {"flex_max_kw": to_kw(up_w.tolist()), "flex_min_kw": to_kw((-down_w).tolist())}
 
-    sustained = []
-    for slots in SUSTAINED_SLOTS:
-        if slots <= len(total_w):
-            up_kw, down_kw = both_kw(total_w, slots)
-            sustained.append(PoolSustained(slots=slots, flex_max_kw=up_kw, flex_min_kw=down_kw))
+    lengths = [slots for slots in SUSTAINED_SLOTS if slots <= len(total_w)]
+    sustained = tuple(PoolSustained(slots=slots, **band(total_w, slots)) for slots in lengths)
     firm = []
     for level in FIRM_LEVELS if reach.any() else ():
         firm_w = np.minimum(LAW.firm_w(reach, level), total_w)
         for slots in (length for length in REACH_SLOTS if length <= len(total_w)):
-            up_kw, down_kw = both_kw(firm_w, slots)
-            firm.append(
-                Firm(probability=level, slots=slots, flex_max_kw=up_kw, flex_min_kw=down_kw)
-            )
-    up_kw, down_kw = both_kw(total_w, 1)
+            firm.append(Firm(probability=level, slots=slots, **band(firm_w, slots)))
     return Total(
-        homes=homes,
-        start=start,
-        flex_max_kw=up_kw,
-        flex_min_kw=down_kw,
-        sustained=tuple(sustained),
-        firm=tuple(firm),
+        homes=homes, start=start, **band(total_w, 1), sustained=sustained, firm=tuple(firm)
     )

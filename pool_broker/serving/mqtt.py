@@ -178,12 +178,8 @@ class PoolService:
 
     def _reply(self, query: Query) -> None:
         if query.about == "status":
-            status = Status(
-                request_id=query.request_id,
-                pool=self._pool.status(self._clock.now()),
-                **self.traffic._asdict(),
-            )
-            self._outbox.add(status)
+            counts, traffic = self._pool.status(self._clock.now()), self.traffic._asdict()
+            self._outbox.add(Status(request_id=query.request_id, pool=counts, **traffic))
         else:
             reason = f"{query.request_id}: no accepted request has this id; check it"
             self._send(self._pool.settlement(query.request_id) or [Rejection(reason=reason)])

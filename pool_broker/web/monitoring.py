@@ -9,15 +9,7 @@ from pool_broker.serving.mqtt import PoolService
 
 _STALLED_AFTER_S = 30.0
 # A counter that is absent until its first refusal would hide that refusal from `increase()`.
-_CAUSES = (
-    "failed",
-    "flooding",
-    "inbox_full",
-    "malformed",
-    "oversized",
-    "retained",
-    "unknown_topic",
-)
+_CAUSES = "failed", "flooding", "inbox_full", "malformed", "oversized", "retained", "unknown_topic"
 _COUNTS = {
     "homes": "Homes online with a valid offer.",
     "homes_offline": "Homes known to be offline.",
@@ -51,21 +43,13 @@ def metrics(service: PoolService) -> Iterator[Metric]:
     yield Metric("flex_pool_mqtt_connected", "1 while connected to MQTT.", service.connected)
     for name, meaning in _COUNTS.items():
         yield Metric(f"flex_pool_{name}", meaning, overview.counts[name])
-    yield Metric(
-        "flex_pool_requests",
-        "Open requests.",
-        [
-            ({"status": status}, overview.counts[f"requests_{status}"])
-            for status in ("undecided", "coming", "running")
-        ],
-    )
+    statuses = ("undecided", "coming", "running")
+    requests = [({"status": each}, overview.counts[f"requests_{each}"]) for each in statuses]
+    yield Metric("flex_pool_requests", "Open requests.", requests)
     yield Metric("flex_pool_flexibility_kw", "Unsold in the next slot.", _next(overview.total))
     singles = [firm for firm in overview.total.firm if firm.slots == 1]
-    yield Metric(
-        "flex_pool_firm_kw",
-        "As much of that as holds with this probability.",
-        [each for firm in singles for each in _next(firm, probability=f"{firm.probability:g}")],
-    )
+    firm_kw = [kw for firm in singles for kw in _next(firm, probability=f"{firm.probability:g}")]
+    yield Metric("flex_pool_firm_kw", "As much of that as holds with this probability.", firm_kw)
     running = [live for live in overview.live if live.start == slot_start(overview.now)]
     promised_kw = sum(live.promised_kw for live in running)
     expected_kw = sum(live.expected_kw for live in running)
@@ -74,12 +58,8 @@ def metrics(service: PoolService) -> Iterator[Metric]:
     yield Metric("flex_pool_messages_waiting", "Messages queued, in and out.", traffic.waiting)
     yield Metric("flex_pool_messages_received_total", "Messages in.", traffic.received, "counter")
     refused = dict.fromkeys(_CAUSES, 0) | traffic.refused
-    yield Metric(
-        "flex_pool_messages_refused_total",
-        "Messages refused.",
-        [({"cause": cause}, count) for cause, count in refused.items()],
-        "counter",
-    )
+    by_cause = [({"cause": cause}, count) for cause, count in refused.items()]
+    yield Metric("flex_pool_messages_refused_total", "Messages refused.", by_cause, "counter")
 
 
 def _next(band: Total | Firm, **labels: str) -> list[tuple[dict[str, str], float]]:
