@@ -37,10 +37,10 @@ def _bytes(message: Message) -> int:
 def day_bytes(path: Path) -> dict[str, int]:
     problem = load_day(path).problem
     member = PoolMember.for_problem(problem, _MIDNIGHT)
-    if basis := member.inputs:
+    if inputs := member.inputs:
         # A day file has no past errors, and without them an offer would lack its reach.
         risk = ForecastRisk(np.outer(_ERRORS, problem.pv_kw), np.outer(_ERRORS, problem.load_kw))
-        member.rest_on(replace(basis, risk=risk))
+        member.rest_on(replace(inputs, risk=risk))
     now, start, share_kw = _MIDNIGHT, _MIDNIGHT + 40 * SLOT, (-1.234,) * _WINDOW_SLOTS
     offer = _bytes(member.offer(now))
     probe = Probe(probe_id="request-1", expires_at=start, start=start, up_to_kw=share_kw)

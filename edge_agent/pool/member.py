@@ -30,7 +30,7 @@ _UNMETERED_AFTER = timedelta(minutes=1)
 
 
 class PoolMember:
-    """Used by one thread. Its owner gives it a new basis whenever the ledger's targets change."""
+    """Used by one thread. Its owner gives it new inputs whenever the ledger's targets change."""
 
     def __init__(self, promises: LedgerStore) -> None:
         self.promises = promises

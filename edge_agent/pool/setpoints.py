@@ -18,7 +18,7 @@ _TAKEOVER_SEARCH_S = 2.0
 def consider(
     setpoint: Setpoint, ledger: Ledger, inputs: OfferInputs | None, now: datetime
 ) -> Promise:
-    """The promise that answers a setpoint. Without a basis the home takes on nothing new."""
+    """The promise that answers a setpoint. Without inputs the home takes on nothing new."""
     earlier = ledger.promises.get(setpoint.request_id)
     kept = _kept(setpoint, earlier)
     if inputs is None or now > setpoint.expires_at:
