@@ -83,6 +83,8 @@ def _forwarding_to(places: _Names) -> type[ModuleType]:
         module, _, new = places[name].rpartition(".")
         return import_module(module), new
 
+    replaced: dict[str, list[object]] = {}
+
     class Forwarding(ModuleType):
         def __getattr__(self, name: str) -> object:
             if name in places:
@@ -91,15 +93,20 @@ def _forwarding_to(places: _Names) -> type[ModuleType]:
                 return [each for each in (*vars(self), *places) if not each.startswith("_")]
             raise AttributeError(f"module '{self.__name__}' has no attribute '{name}'")
 
+        def __dir__(self) -> list[str]:
+            return sorted({*vars(self), *places})
+
         def __setattr__(self, name: str, value: object) -> None:
             if name in places:
+                replaced.setdefault(name, []).append(getattr(*place(name)))
                 setattr(*place(name), value)
             else:
                 super().__setattr__(name, value)
 
         def __delattr__(self, name: str) -> None:
-            if name in places:
-                delattr(*place(name))
+            # `mock.patch` ends by deleting what it takes for its own addition.
+            if replaced.get(name):
+                setattr(*place(name), replaced[name].pop())
             else:
                 super().__delattr__(name)
 

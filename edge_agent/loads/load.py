@@ -54,6 +54,10 @@ class Fact:
     setting: Setting | None = None
 
     @property
+    def shown(self) -> float | str | None:
+        return round(self.value, 3) if isinstance(self.value, float) else self.value
+
+    @property
     def is_button(self) -> bool:
         return self.setting is not None and self.setting.wish is not None
 
@@ -68,7 +72,8 @@ class LoadState(ABC):
 
     @property
     @abstractmethod
-    def wants_energy(self) -> bool: ...
+    def wants_energy(self) -> bool:
+        """Whether it would take power that is granted now."""
 
     @property
     def due(self) -> datetime | None:

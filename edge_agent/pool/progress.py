@@ -62,7 +62,7 @@ class ProgressWatch:
     ) -> float:
         """The mean grid power that the rest of the slot will see, if load and sun stay."""
         snapshot, limits, loads = situation.snapshot, situation.limits, situation.loads.values()
-        has_claim = any(load.claim(situation.now, None, is_committed=True) for load in loads)
+        has_claim = any(load.claim(situation.now, 0.0, is_committed=True) for load in loads)
         idle_kw = grid_kw - (snapshot.battery.power_kw if snapshot.battery else 0.0)
         discharge_kw, charge_kw = self._battery_range_kw(situation, idle_kw, left_h)
         lowest_kw, highest_kw = idle_kw + discharge_kw, idle_kw + charge_kw

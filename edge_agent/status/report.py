@@ -65,7 +65,7 @@ def _flows(snapshot: Snapshot) -> dict[str, Any]:
 
 def _load(load: LoadView) -> dict[str, Any]:
     facts = [
-        {"id": fact.id, "label": fact.label, "value": fact.value, "unit": fact.unit}
+        {"id": fact.id, "label": fact.label, "value": fact.shown, "unit": fact.unit}
         for fact in load.facts
         if not fact.is_button
     ]

@@ -98,11 +98,14 @@ def test_every_form_of_import_works_as_the_first_one(statement):
         ("edge_agent.site.load_site", "edge_agent.site.file.load_site"),
     ],
 )
-def test_a_patch_of_an_old_name_reaches_the_code_and_is_undone(old, new):
+@pytest.mark.parametrize("create", [False, True])
+def test_a_patch_of_an_old_name_reaches_the_code_and_is_undone(old, new, create):
     original = resolve_name(new)
-    with mock.patch(old) as patched:
+    with mock.patch(old, create=create) as patched:
         assert resolve_name(new) is patched
     assert resolve_name(new) is resolve_name(old) is original
+    module, _, name = old.rpartition(".")
+    assert name in dir(import_module(module))
 
 
 def test_a_pickle_of_a_release_loads(release):

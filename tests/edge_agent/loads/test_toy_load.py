@@ -18,7 +18,7 @@ from edge_agent.site.mqtt import HomeBroker
 from edge_agent.status.text import describe_status
 from edge_agent.texts.text import catalogue
 from edge_agent.web import serve
-from flex_protocol.home import Offer, Report
+from flex_protocol.home import Offer, Progress, Report
 from flex_protocol.slots import SLOT
 from home_sim.setup import Setup
 from tests.edge_agent.loads.toy import MAX_KW, TEXTS, Pump, PumpPlant, PumpWish
@@ -112,6 +112,7 @@ def test_it_is_offered_and_delivers_on_the_meter(tmp_path, pump):
         assert rig.ask(-3.0) == (-3.0,)
         rig.run(2 * SLOT)
         assert rig.mean_grid_kw(NOON + SLOT) == pytest.approx(0.5 + 3, abs=0.1)
+        assert rig.all(Progress)[0].expected_kw == pytest.approx(-3, abs=0.1)
         assert rig.last(Report).delivered_kw == pytest.approx(-3, abs=0.1)
 
 
@@ -156,7 +157,7 @@ def test_it_is_shown_in_status_metrics_and_on_the_page(tmp_path, pump, browser):
         with urlopen(f"{url}/api/state") as state, urlopen(f"{url}/metrics") as metrics:
             status = describe_status(json.load(state) | {"pool": None})
             assert 'flex_gateway_load_watts{device="pond"} 4140' in metrics.read().decode()
-        assert "pond: 4.14 kW, still to filter 4.1 kWh" in status
+        assert f"pond: 4.14 kW, still to filter {round(4.1 - pump.pumped_kwh, 3)} kWh" in status
         assert "filtering the pond" in status
 
         browser.get(url)
@@ -179,5 +180,10 @@ def test_it_is_shown_and_set_in_home_assistant(tmp_path, pump):
         setting_commands(rig.agent.loads)[entity["command_topic"].split("/", 2)[2]](b"5")
         rig.run(MINUTE)
         state = home_state(rig.site, rig.agent.view(), {"load/pond": 7.0}, "en")
-        assert state["loads"]["pond"] == {"owed_kwh": 5.0, "power_kw": MAX_KW, "total_kwh": 7.0}
+        owed_kwh = round(5 - pump.pumped_kwh, 3)
+        assert state["loads"]["pond"] == {
+            "owed_kwh": owed_kwh,
+            "power_kw": MAX_KW,
+            "total_kwh": 7.0,
+        }
         assert state["load_kw"] == pytest.approx(rig.home.load_kw - MAX_KW, abs=0.05)

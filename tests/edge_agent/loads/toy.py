@@ -94,7 +94,7 @@ class PumpState(LoadState):
 
     @property
     def wants_energy(self):
-        return self.pumped_kwh < self.wanted_kwh
+        return self.answers
 
     def demand(self, horizon):
         owed_kwh = max(self.wanted_kwh - self.pumped_kwh, 0.0)
@@ -131,7 +131,7 @@ class Pump(Load):
         }
 
     def facts(self, name):
-        owed_kwh = round(max(self._wanted_kwh - self._pumped_kwh, 0.0), 1)
+        owed_kwh = max(self._wanted_kwh - self._pumped_kwh, 0.0)
         setting = Setting("owed", numbers=(0, 20, 1))
         return [Fact("owed_kwh", Text("pump.owed"), owed_kwh, "kWh", setting)]
 
