@@ -143,7 +143,7 @@ def test_a_short_fault_run(setup):
 
 @pytest.mark.slow
 def test_the_fault_run_catches_a_gateway_that_ignores_the_limits(monkeypatch):
-    monkeypatch.setattr(GridRoom, "car_ceiling_a", lambda *_: 99)
+    monkeypatch.setattr(GridRoom, "load_ceiling_a", lambda *_: 99)
     assert fault_run.run_home(fault_run.SETUPS[0], faults=50, seed=7).breaches
 
 
