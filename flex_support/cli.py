@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import queue
 import signal
 import sys
 import threading
@@ -65,6 +66,14 @@ def log_to_stderr(level: int = logging.INFO) -> None:
 def stop_on_signals() -> threading.Event:
     """An event that Ctrl-C, SIGTERM or a closed terminal sets."""
     stop = threading.Event()
+    # A handler that set the event itself could wait for a lock that its own thread holds.
+    received: queue.SimpleQueue[int] = queue.SimpleQueue()
+
+    def await_signal() -> None:
+        received.get()
+        stop.set()
+
+    threading.Thread(target=await_signal, name="signals", daemon=True).start()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, lambda number, _: received.put(number))
     return stop

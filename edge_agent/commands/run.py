@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    stop = stop_on_signals()
     keep_small()
+    stop = stop_on_signals()
     from edge_agent.service.runtime import run_until
     from edge_agent.service.single_instance import exclusive
     from edge_agent.site.file import load_site
