@@ -99,19 +99,24 @@ class Link:
 
     def read(self, unit: int, table: Table, address: int, count: int) -> list[int]:
         request = Request.read(unit, table, address, count)
-        action = Text("device.reading_registers", count=count, address=address)
-        return list(self._ask(request, action).registers)
+        answer = self._ask(
+            request, lambda: Text("device.reading_registers", count=count, address=address)
+        )
+        return list(answer.registers)
 
     def read_bit(self, unit: int, table: BitTable, address: int) -> bool:
         request = Request.read(unit, table, address, 1)
-        return self._ask(request, Text("device.reading_bit", table=table, address=address)).bits[0]
+        answer = self._ask(
+            request, lambda: Text("device.reading_bit", table=table, address=address)
+        )
+        return answer.bits[0]
 
     def write(self, unit: int, address: int, words: Sequence[int], function: int) -> None:
         request = Request.write(unit, address, words, function)
         peer = self._peer(unit)
         self._await_write_turn(peer.written_at_s + peer.pacing.write_gap_s)
         try:
-            self._ask(request, Text("device.writing_register", address=address))
+            self._ask(request, lambda: Text("device.writing_register", address=address))
         finally:
             peer.written_at_s = self._clock.monotonic()
 
@@ -126,7 +131,8 @@ class Link:
             self.while_write_waits()
             self._sleep(_WAIT_SLICE_S)
 
-    def _ask(self, request: Request, action: str) -> ModbusPDU:
+    def _ask(self, request: Request, action: Callable[[], str]) -> ModbusPDU:
+        """`action` is worded only for a refusal, since every poll comes through here."""
         try:
             answer = self._exchange(request)
             for pause_s in _BUSY_PAUSES_S:
@@ -139,7 +145,7 @@ class Link:
         if answer.isError():
             # A gateway reports a dead unit only after a timeout of its own.
             self._peer(request.unit).is_silent = answer.exception_code == _NO_SUCH_UNIT
-            raise RefusedError(action, answer.exception_code)
+            raise RefusedError(action(), answer.exception_code)
         return answer
 
     def _exchange(self, request: Request) -> ModbusPDU:
