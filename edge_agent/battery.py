@@ -61,7 +61,8 @@ class Battery:
     def range_now_kw(self, soc_pct: float) -> tuple[float, float]:
         """The lowest and highest power that may be asked at this state of charge."""
         has_energy = soc_pct * (self.capacity_kwh / 100) > self.reserve_kwh
-        return -self.max_discharge_kw if has_energy else 0.0, self.power_kw * (soc_pct < _FULL_PCT)
+        low_kw = -self.max_discharge_kw if has_energy else 0.0
+        return low_kw, self.power_kw if soc_pct < _FULL_PCT else 0.0
 
     def range_kw(self, stored_kwh: float, hours: float) -> tuple[float, float]:
         """The lowest and highest mean power that it can keep up for this long."""

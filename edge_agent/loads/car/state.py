@@ -46,7 +46,7 @@ class WallboxState(LoadState):
         if stay is None or not (self.sees_car and stay.wants_energy):
             return None
         min_kw, max_kw = wallbox.power_range_kw(grid, self.phases)
-        needed_kwh = max(stay.needed_kwh, _OPEN_ENDED_KWH * stay.until_full)
+        needed_kwh = max(stay.needed_kwh, _OPEN_ENDED_KWH) if stay.until_full else stay.needed_kwh
         slot_kwh = max_kw * SLOT_HOURS * wallbox.efficiency
         reachable_kwh = np.cumsum(hours) * max_kw * wallbox.efficiency
         end = (stay.departure - horizon.start) // SLOT
