@@ -1,18 +1,16 @@
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo
 
-import numpy as np
 import pytest
 from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
-from edge_agent.timeseries.series import Series
 from home_sim.physics import SimulatedHome
-from home_sim.scenario import CarStay, Scenario
+from home_sim.scenario import CarStay
 from home_sim.serving import serve_home
 from home_sim.setup import Setup
+from tests.support.steady import steady_scenario
 
 START = datetime(2025, 5, 14, tzinfo=UTC)
 
@@ -23,21 +21,7 @@ def make_home():
 
     def make(pv_kw=0.0, load_kw=0.0, soc_pct=50.0, car_kwh=None):
         stay = CarStay(START + timedelta(seconds=30), START + timedelta(hours=2), car_kwh)
-        scenario = Scenario(
-            name="bench",
-            label="synthetic",
-            timezone=ZoneInfo("UTC"),
-            latitude=48.0,
-            longitude=10.0,
-            pv_peak_kw=10.0,
-            battery_kwh=10.0,
-            battery_kw=5.0,
-            pv_kw=Series(START, np.full(96, float(pv_kw))),
-            load_kw=Series(START, np.zeros(96)),
-            weather={},
-            car_stays=(stay,) if car_kwh else (),
-            day=START,
-        )
+        scenario = steady_scenario(START, 96, pv_kw, 0.0, (stay,) if car_kwh else ())
         home = SimulatedHome(scenario, START, soc_pct)
         home.extra_load_kw = load_kw
         return home

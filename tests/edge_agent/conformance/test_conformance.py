@@ -5,9 +5,7 @@ import sys
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-import numpy as np
 import pytest
 
 import firmware_profiles
@@ -15,14 +13,14 @@ from edge_agent.conformance.subject import Setup
 from edge_agent.conformance.suite import run_suite
 from edge_agent.devices.profiles.catalogue import Catalogue, shipped_profiles
 from edge_agent.site.address import DeviceAddress
-from edge_agent.timeseries.series import Series
 from flex_support.clock import VirtualClock
 from home_sim.families.catalogue import INVERTERS, METERS
 from home_sim.physics import SimulatedHome
-from home_sim.scenario import CarStay, Scenario
+from home_sim.scenario import CarStay
 from home_sim.serving import serve_home
 from home_sim.setup import Setup as Equipment
 from tests.edge_agent.devices.bench import eventually
+from tests.support.steady import steady_scenario
 
 START = datetime(2025, 5, 14, tzinfo=UTC)
 SHIPPED = [(name, role) for name, profile in shipped_profiles().items() for role in profile.roles]
@@ -31,21 +29,8 @@ CONTROL_CHECKS = ["obeys", "holds", "silence", "resumes", "release"]
 
 def home_for(role):
     """A steady home. An inverter's limit shows in its PV only once the battery is full."""
-    scenario = Scenario(
-        name="bench",
-        label="synthetic",
-        timezone=ZoneInfo("UTC"),
-        latitude=48.0,
-        longitude=10.0,
-        pv_peak_kw=10.0,
-        battery_kwh=10.0,
-        battery_kw=5.0,
-        pv_kw=Series(START, np.full(96, 10.0 if role == "inverter" else 0.0)),
-        load_kw=Series(START, np.zeros(96)),
-        weather={},
-        car_stays=(CarStay(START, START + timedelta(hours=9), 60),) if role == "wallbox" else (),
-        day=START,
-    )
+    stays = (CarStay(START, START + timedelta(hours=9), 60),) if role == "wallbox" else ()
+    scenario = steady_scenario(START, 96, 10.0 if role == "inverter" else 0.0, 0.0, stays)
     home = SimulatedHome(scenario, START, 100 if role == "inverter" else 50)
     home.extra_load_kw = 7.0 if role == "meter" else 2.0
     return home

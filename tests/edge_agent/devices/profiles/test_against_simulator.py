@@ -1,18 +1,16 @@
 """The profiles against the simulator, which shares no register map with them."""
 
 from datetime import timedelta
-from zoneinfo import ZoneInfo
 
-import numpy as np
 import pytest
 
 from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import BatteryWindow, Commands, PlugState
 from edge_agent.site.file import load_site
-from edge_agent.timeseries.series import Series
 from home_sim.physics import SimulatedHome
-from home_sim.scenario.model import CarStay, Scenario
+from home_sim.scenario.model import CarStay
 from home_sim.serving import serve_home
+from tests.support.steady import steady_scenario
 
 
 @pytest.fixture
@@ -24,19 +22,17 @@ def roof_kw():
 def home(clock, roof_kw):
     now = clock.now()
     start = now - timedelta(days=1)
-    scenario = Scenario(
+    stays = (CarStay(start, now + timedelta(hours=8), 40),)
+    scenario = steady_scenario(
+        start,
+        288,
+        roof_kw,
+        0.5,
+        stays,
         name="test",
-        label="synthetic",
-        timezone=ZoneInfo("UTC"),
         latitude=50,
         longitude=8,
         pv_peak_kw=8,
-        battery_kwh=10,
-        battery_kw=5,
-        pv_kw=Series(start, np.full(288, roof_kw)),
-        load_kw=Series(start, np.full(288, 0.5)),
-        weather={},
-        car_stays=(CarStay(start, now + timedelta(hours=8), 40),),
         day=now.replace(hour=0),
     )
     return SimulatedHome(scenario, now)

@@ -2,21 +2,18 @@
 
 from contextlib import ExitStack
 from datetime import timedelta
-from zoneinfo import ZoneInfo
 
-import numpy as np
 import pytest
 
 from edge_agent.devices.modbus.plant import ModbusPlant
 from edge_agent.devices.readings import Commands
 from edge_agent.site.file import load_site
-from edge_agent.timeseries.series import Series
 from home_sim.physics import SimulatedHome
-from home_sim.scenario.model import Scenario
 from home_sim.serving import serve_home
 from home_sim.setup import Setup
 from tests.edge_agent.devices.families import FAMILIES
 from tests.edge_agent.devices.homes import window
+from tests.support.steady import steady_scenario
 
 OBEDIENT = [
     *FAMILIES,
@@ -31,19 +28,15 @@ OBEDIENT = [
 @pytest.fixture
 def home(clock):
     start = clock.now() - timedelta(days=1)
-    scenario = Scenario(
+    scenario = steady_scenario(
+        start,
+        288,
+        2.0,
+        0.5,
         name="test",
-        label="synthetic",
-        timezone=ZoneInfo("UTC"),
         latitude=50,
         longitude=8,
         pv_peak_kw=8,
-        battery_kwh=10,
-        battery_kw=5,
-        pv_kw=Series(start, np.full(288, 2.0)),
-        load_kw=Series(start, np.full(288, 0.5)),
-        weather={},
-        car_stays=(),
         day=clock.now().replace(hour=0),
     )
     return SimulatedHome(scenario, clock.now())
