@@ -1,7 +1,6 @@
 """One Modbus bus: one request at a time, each matched with its own answer."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -9,8 +8,9 @@ from pymodbus.pdu import ModbusPDU
 
 from edge_agent.devices.modbus.channel import Channel
 from edge_agent.devices.modbus.framing import Request, RtuFraming, TcpFraming
+from edge_agent.devices.modbus.waiting import waiting_on
 from edge_agent.devices.problems import DeviceError
-from edge_agent.devices.profiles.pacing import Pacing, Peer, Sleep, sleep_on
+from edge_agent.devices.profiles.pacing import Pacing, Peer, Sleep
 from edge_agent.devices.profiles.registers import Table
 from edge_agent.site.address import DeviceAddress
 from edge_agent.texts.text import Text, text_of
@@ -46,7 +46,7 @@ class RefusedError(DeviceError):
 class Link:
     """For one thread at a time. It never reconnects unasked, since registers may have moved.
 
-    Timeouts are real time. A simulation shortens them all with `timeout_s`.
+    Timeouts are real time, unless the clock can wait. `timeout_s` shortens them all.
     """
 
     def __init__(
@@ -63,7 +63,8 @@ class Link:
         self._address = address
         self._pacing = pacing
         self._clock = clock or SystemClock()
-        self._sleep = sleep or sleep_on(self._clock)
+        self._waiting = waiting_on(self._clock)
+        self._sleep = sleep or self._waiting.sleep
         self._timeout_s = timeout_s
         usual_gap_ms = _RTU_GAP_MS if address.is_rtu else 0
         self._gap_s = (usual_gap_ms if address.gap_ms is None else address.gap_ms) / 1000
@@ -84,7 +85,7 @@ class Link:
         if self._channel:
             return
         try:
-            self._channel = Channel(self._address, self._pacing.timeout_s)
+            self._channel = self._waiting.connect(self._address, self._pacing.timeout_s)
         except OSError as error:
             raise self._no_answer("device.cannot_connect", error) from error
         self._framing = RtuFraming() if self._address.is_rtu else TcpFraming()
@@ -167,9 +168,9 @@ class Link:
         if self._address.is_rtu:
             channel.drain(0)
         channel.send(self._framing.frame(request))
-        deadline_s = time.monotonic() + self._timeout_for(peer)
+        deadline_s = self._waiting.monotonic() + self._timeout_for(peer)
         answer = None
-        while answer is None and (left_s := deadline_s - time.monotonic()) > 0:
+        while answer is None and (left_s := deadline_s - self._waiting.monotonic()) > 0:
             answer = self._framing.answer(request, channel.receive(left_s))
         self._idle_since_s = self._clock.monotonic()
         peer.is_silent = answer is None

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
@@ -14,6 +13,7 @@ from edge_agent.devices.modbus.limit_input import LimitContact
 from edge_agent.devices.modbus.link import Link
 from edge_agent.devices.modbus.owner_settings import OwnerSettings
 from edge_agent.devices.modbus.unit import Unit
+from edge_agent.devices.modbus.waiting import waiting_on
 from edge_agent.devices.modbus.worker import Station, Worker
 from edge_agent.devices.modbus.write_permission import WritePermission
 from edge_agent.devices.profiles.control_spec import Command
@@ -54,6 +54,7 @@ class ModbusPlant:
     ) -> None:
         self._site = site
         self._clock = clock
+        self._waiting = waiting_on(clock)
         self._max_age_s = max(_LEAST_MAX_AGE_S, _MAX_AGE_CYCLES * site.control.cycle_s)
         self._commands: tuple[Mapping[str, Command], float] = ({}, -math.inf)
         self._entries = entries_of(site)
@@ -70,7 +71,9 @@ class ModbusPlant:
             self._links.append(link)
             units = self._wire(link, address, entries)
             if background:
-                worker = Worker(address, units, self._fresh_commands, site.control.cycle_s)
+                worker = Worker(
+                    address, units, self._fresh_commands, site.control.cycle_s, self._waiting
+                )
                 link.while_write_waits = worker.keep_reading
                 self._workers.append(worker)
             else:
@@ -128,9 +131,9 @@ class ModbusPlant:
         self._commands = ({}, math.inf)
         for unit in self._inline_units:
             unit.release()
-        deadline_s = time.monotonic() + _SHUTDOWN_WAIT_S
+        deadline_s = self._waiting.monotonic() + _SHUTDOWN_WAIT_S
         for done in [worker.request_release() for worker in self._workers]:
-            done.wait(max(0, deadline_s - time.monotonic()))
+            done.wait(max(0, deadline_s - self._waiting.monotonic()))
         for name in self.held:
             _log.warning("%s: not handed back; its settings stay saved for the next try", name)
 

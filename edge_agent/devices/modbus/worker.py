@@ -1,11 +1,10 @@
 """The thread that serves one connection, and what it asks of each station on it."""
 
 import math
-import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
+from edge_agent.devices.modbus.waiting import Flag, Waiting
 from edge_agent.devices.profiles.control_spec import Command
 from flex_support.clock import Clock
 
@@ -60,24 +59,29 @@ class Worker:
     """Commands go before every poll. Silent units cost a timeout each, so a round tries one."""
 
     def __init__(
-        self, name: str, units: Sequence[Station], commands: CommandSource, poll_period_s: float
+        self,
+        name: str,
+        units: Sequence[Station],
+        commands: CommandSource,
+        poll_period_s: float,
+        waiting: Waiting,
     ) -> None:
+        self._waiting = waiting
         self._units = units
         self._commands = commands
         self._poll_period_s = poll_period_s
         self._poll_at_s = dict.fromkeys(units, 0.0)
-        self._wake = threading.Event()
+        self._wake = waiting.flag()
         self._stopping = False
-        self._release_requests: list[threading.Event] = []
-        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
-        self._thread.start()
+        self._release_requests: list[Flag] = []
+        self._thread = waiting.start(self._run, name)
 
     def wake(self) -> None:
         self._wake.set()
 
-    def request_release(self) -> threading.Event:
-        """The event is set once every device has been tried."""
-        done = threading.Event()
+    def request_release(self) -> Flag:
+        """The flag is set once every device has been tried."""
+        done = self._waiting.flag()
         self._release_requests.append(done)
         self.wake()
         return done
@@ -104,17 +108,17 @@ class Worker:
                 self._write()
                 if unit.is_silent or self._stopping:
                     break
-            self._wake.wait(max(0, min(self._poll_at_s.values()) - time.monotonic()))
+            self._wake.wait(max(0, min(self._poll_at_s.values()) - self._waiting.monotonic()))
             self._wake.clear()
 
     def _due(self, *, silent: bool) -> list[Station]:
-        now_s = time.monotonic()
+        now_s = self._waiting.monotonic()
         due = [unit for unit in self._units if self._poll_at_s[unit] <= now_s]
         due.sort(key=self._poll_at_s.__getitem__)
         return [unit for unit in due if unit.is_silent == silent]
 
     def _poll(self, unit: Station) -> None:
-        started_s = time.monotonic()
+        started_s = self._waiting.monotonic()
         # If the control cycle hangs, the device's watchdog must be allowed to run out.
         is_abandoned = unit.polling_holds_command and self._commands() is None
         is_midway = not is_abandoned and unit.poll_part()
