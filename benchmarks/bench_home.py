@@ -20,7 +20,7 @@ from home_sim.families.heidelberg import Heidelberg
 from home_sim.families.keba_p30 import KebaP30
 from home_sim.families.sungrow_sh import SungrowSh
 from home_sim.physics import SimulatedHome
-from home_sim.physics.wallbox import Car
+from home_sim.physics.car import Car
 from home_sim.scenario import CarStay, synthetic_scenarios
 from home_sim.serving import serve_home
 from home_sim.setup import Setup

@@ -1,9 +1,10 @@
 """The devices behind one address, and what their faults do to a request."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from home_sim.families.device import SimulatedDevice
+from home_sim.modbus.dongle import Dongle, Relay
 from home_sim.modbus.framing import Request
 from home_sim.modbus.points import Health
 from home_sim.modbus.protocol import Refusal, answer, exception_reply
@@ -13,7 +14,13 @@ _HIGHEST_BUS_UNIT = 247
 
 
 class Port:
-    def __init__(self, devices: Sequence[SimulatedDevice], is_bus: bool = False) -> None:
+    def __init__(
+        self,
+        devices: Sequence[SimulatedDevice],
+        is_bus: bool = False,
+        dongles: Mapping[SimulatedDevice, Dongle] | None = None,
+    ) -> None:
+        self.relays = {device: Relay(dongle) for device, dongle in (dongles or {}).items()}
         self.first = devices[0]
         self.units: dict[int, tuple[SimulatedDevice, Registers]] = {}
         for device in devices:
@@ -57,7 +64,7 @@ class Link:
             if health.faults["silence"] or device.health.faults["silence"]:
                 return
             if device.hears_request():
-                self._reply(request, registers)
+                self._reply(request, registers, self._port.relays.get(device))
 
     def _connection_carries(self) -> bool:
         device, now_s = self._port.first, self._home.timers.now_s
@@ -66,7 +73,7 @@ class Link:
         self._heard_s = now_s
         return now_s - self._opened_s >= device.deaf_after_connect_s
 
-    def _reply(self, request: Request, registers: Registers) -> None:
+    def _reply(self, request: Request, registers: Registers, relay: Relay | None) -> None:
         health = registers.health
         if health.faults["busy"]:
             reply = exception_reply(request.body, Refusal.BUSY)
@@ -74,9 +81,14 @@ class Link:
             reply = exception_reply(request.body, health.exception_code)
         else:
             reply = answer(registers, request.body)
+            if relay:
+                reply = relay.shown(self._home.timers.now_s, request, reply)
         frame = request.frame(reply, garbled=health.faults["garbled"] > 0)
+        delay_s = relay.dongle.reply_s if relay else 0.0
         if health.faults["late-reply"]:
-            self._home.timers.after(health.reply_delay_s, partial(self._send, frame))
+            delay_s += health.reply_delay_s
+        if delay_s:
+            self._home.timers.after(delay_s, partial(self._send, frame))
         else:
             self._send(frame)
 

@@ -1,7 +1,7 @@
 """A simulated home behind Modbus ports."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -11,9 +11,9 @@ from flex_support.files import replace_file
 from home_sim.families.device import SimulatedDevice
 from home_sim.faults.injector import Injector
 from home_sim.installation import Endpoint, endpoints
-from home_sim.modbus.framing import take_rtu, take_tcp
-from home_sim.modbus.serial import serve_serial
-from home_sim.modbus.tcp import serve_tcp
+from home_sim.modbus.framing import Framing, take_rtu, take_tcp
+from home_sim.modbus.serial import Beginning, serve_serial
+from home_sim.modbus.tcp import Acceptor, serve_tcp
 from home_sim.physics import SimulatedHome
 from home_sim.port import Link, Port
 from home_sim.setup import Setup
@@ -21,6 +21,14 @@ from home_sim.site_file import site_text, weather_csv
 
 LOOPBACK = "127.0.0.1"
 _HIGHEST_PORT = 65_535
+
+
+@dataclass(frozen=True)
+class Servers:
+    """What opens the devices' ports. By default each is served from threads of its own."""
+
+    tcp: Callable[[str, int, Framing, Acceptor], AbstractContextManager[int]] = serve_tcp
+    serial: Callable[[Beginning], AbstractContextManager[str]] = serve_serial
 
 
 @dataclass(frozen=True)
@@ -66,25 +74,30 @@ class ServedHome:
 
 @contextmanager
 def serve_home(
-    home: SimulatedHome, host: str = LOOPBACK, port: int = 0, setup: Setup | None = None
+    home: SimulatedHome,
+    host: str = LOOPBACK,
+    port: int = 0,
+    setup: Setup | None = None,
+    servers: Servers | None = None,
 ) -> Iterator[ServedHome]:
     """Equip the home and serve its devices on `port` and the next ones; 0 takes free ports."""
-    setup = setup or Setup()
+    setup, servers = setup or Setup(), servers or Servers()
     devices = setup.install(home)
+    dongles = {devices[dongle.device]: dongle for dongle in setup.dongles}
     if port + len(devices) - 1 > _HIGHEST_PORT:
         raise InputError(f"port {port}: {len(devices)} ports in a row are needed; start lower")
     with ExitStack() as stack:
         places: dict[str, tuple[str, Port]] = {}
         if setup.transport == "rtu":
-            bus = Port(list(devices.values()), is_bus=True)
-            path = stack.enter_context(serve_serial(lambda send: Link(bus, send, False)))
+            bus = Port(list(devices.values()), is_bus=True, dongles=dongles)
+            path = stack.enter_context(servers.serial(lambda send: Link(bus, send, False)))
             places = dict.fromkeys(devices, (f"rtu://{path}?baud=115200&parity=N", bus))
         else:
             take = take_tcp if setup.transport == "tcp" else take_rtu
             for index, (name, device) in enumerate(devices.items()):
-                own = Port([device])
+                own = Port([device], dongles=dongles)
                 bound = stack.enter_context(
-                    serve_tcp(host, port and port + index, take, own.accept)
+                    servers.tcp(host, port and port + index, take, own.accept)
                 )
                 places[name] = f"{setup.transport}://{_callable_host(host)}:{bound}", own
         roles = endpoints(devices, places, setup.battery)

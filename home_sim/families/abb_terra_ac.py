@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from home_sim.families.device import Control, WallboxDevice
 from home_sim.modbus.protocol import READ_HOLDING, WRITE_MANY
 from home_sim.modbus.registers import Registers
+from home_sim.physics.car import Car
 from home_sim.physics.dynamics import VOLTAGE_V
 from home_sim.physics.timers import Watchdog
-from home_sim.physics.wallbox import Car
 
 _CURRENT_MA, _STOP, _TIMEOUT_S, _FALLBACK_A = 0x4100, 0x4105, 0x4106, 0x4109
 _STATES = {"A": 0, "B1": 1, "B2": 2, "C1": 3, "C2": 4}

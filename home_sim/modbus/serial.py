@@ -12,9 +12,12 @@ from home_sim.modbus.framing import Conversation, take_rtu
 
 _FRAME_GAP_S = 0.2
 
+Beginning = Callable[[Callable[[bytes], None]], Conversation]
+"""From a way to reply to the line's conversation."""
+
 
 @contextmanager
-def serve_serial(begin: Callable[[Callable[[bytes], None]], Conversation]) -> Iterator[str]:
+def serve_serial(begin: Beginning) -> Iterator[str]:
     """Yields the path for the client to open."""
     # Our own handle on the client's end keeps the line up while no client has it open.
     ours, theirs = os.openpty()

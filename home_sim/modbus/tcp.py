@@ -18,7 +18,7 @@ Acceptor = Callable[[Callable[[bytes], None], int], Conversation | None]
 def serve_tcp(host: str, port: int, take: Framing, accept: Acceptor) -> Iterator[int]:
     """Yields the port, which is a free one if `port` is 0."""
     stop_signal, stop_trigger = socket.socketpair()
-    with stop_signal, stop_trigger, _listen(host, port) as listener:
+    with stop_signal, stop_trigger, listen(host, port) as listener:
         thread = threading.Thread(
             target=_accept_until, args=(listener, stop_signal, take, accept), daemon=True
         )
@@ -30,7 +30,7 @@ def serve_tcp(host: str, port: int, take: Framing, accept: Acceptor) -> Iterator
             thread.join()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         family, *_ = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         return socket.create_server((host, port), family=family)

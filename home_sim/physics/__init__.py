@@ -1,6 +1,7 @@
 """A home's electrical behaviour, without sockets or a wall clock."""
 
+from home_sim.physics.battery import BatteryModel
+from home_sim.physics.car import CarModel
 from home_sim.physics.home import SimulatedHome
-from home_sim.physics.wallbox import CarModel
 
-__all__ = ["CarModel", "SimulatedHome"]
+__all__ = ["BatteryModel", "CarModel", "SimulatedHome"]

@@ -1,20 +1,22 @@
 """The devices of one home, joined at the grid connection."""
 
+import operator
 import threading
 from collections import deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from home_sim.physics.battery import Battery
+from home_sim.physics.car import Car, CarModel
 from home_sim.physics.dynamics import INSTANT_S, SECONDS_PER_HOUR, VOLTAGE_V, Phases
 from home_sim.physics.fluctuation import TICK_S, Fluctuation
 from home_sim.physics.inverter import HybridInverter
 from home_sim.physics.meter import Meter
 from home_sim.physics.timers import Timers
-from home_sim.physics.wallbox import Car, CarModel, Wallbox
+from home_sim.physics.wallbox import Wallbox
 from home_sim.scenario.model import Scenario
 
-_HOUSEHOLD_PHASE_SHARES = (0.5, 0.3, 0.2)
+PHASE_SHARES = (0.5, 0.3, 0.2)
 
 
 class SimulatedHome:
@@ -36,6 +38,14 @@ class SimulatedHome:
         """Set this for a load step. It is drawn on the first phase."""
         self.extra_phase_kw = [0.0, 0.0, 0.0]
         """Further load on a chosen phase."""
+        self.steered_phase_kw: Phases = (0.0, 0.0, 0.0)
+        """That of the last `load` event."""
+        self.phase_shares: Phases = PHASE_SHARES
+        """Of the household's own load."""
+        self.own_load_kw: float | None = None
+        self.sun_kw: float | None = None
+        """If set, these two replace the scenario's load and the first roof's sun."""
+        self.sun_share = 1.0
         self.grid_energy_kwh = 0.0
         """True import minus export since `start`."""
         self.lock = threading.Lock()
@@ -46,7 +56,7 @@ class SimulatedHome:
         self._time_s = self._seconds_at(start)
         self._car_events = self._car_events_after(start)
         self._move_cars()
-        pv_kw, self._household_kw = self._fluctuation.pv_and_load_kw(self._tick)
+        pv_kw, self._household_kw = self._sun_and_load_kw()
         self.inverter.available_pv_kw = pv_kw
         self.inverter.pv_kw = min(pv_kw, self.inverter.rated_kw)
         self.meter.phase_kw = self.grid_phase_kw
@@ -67,13 +77,18 @@ class SimulatedHome:
             self.wallbox.car = None
 
     @property
+    def inverters(self) -> list[HybridInverter]:
+        return [self.inverter, self.second_inverter] if self.second_inverter else [self.inverter]
+
+    @property
     def now(self) -> datetime:
         return self._origin + timedelta(seconds=self._time_s)
 
     @property
     def load_kw(self) -> float:
         """The household, without the car."""
-        return self._household_kw + self.extra_load_kw + sum(self.extra_phase_kw)
+        extra_kw = self.extra_load_kw + sum(self.extra_phase_kw) + sum(self.steered_phase_kw)
+        return self._household_kw + extra_kw
 
     @property
     def grid_kw(self) -> float:
@@ -85,7 +100,7 @@ class SimulatedHome:
         fed_kw = self.inverter.output_kw / 3
         if self.second_inverter:
             fed_kw += self.second_inverter.output_kw / 3
-        first, second, third = self.extra_phase_kw
+        first, second, third = map(operator.add, self.extra_phase_kw, self.steered_phase_kw)
         for wallbox in self.wallboxes:
             if wallbox.car:
                 first_a, second_a, third_a = wallbox.phase_a
@@ -93,9 +108,9 @@ class SimulatedHome:
                 second += second_a * VOLTAGE_V / 1000
                 third += third_a * VOLTAGE_V / 1000
         return (
-            first - fed_kw + _HOUSEHOLD_PHASE_SHARES[0] * self._household_kw + self.extra_load_kw,
-            second - fed_kw + _HOUSEHOLD_PHASE_SHARES[1] * self._household_kw,
-            third - fed_kw + _HOUSEHOLD_PHASE_SHARES[2] * self._household_kw,
+            first - fed_kw + self.phase_shares[0] * self._household_kw + self.extra_load_kw,
+            second - fed_kw + self.phase_shares[1] * self._household_kw,
+            third - fed_kw + self.phase_shares[2] * self._household_kw,
         )
 
     @property
@@ -119,6 +134,13 @@ class SimulatedHome:
     def _tick(self) -> int:
         return int((self._time_s + INSTANT_S) // TICK_S)
 
+    def _sun_and_load_kw(self) -> tuple[float, float]:
+        sun_kw, load_kw = self._fluctuation.pv_and_load_kw(self._tick)
+        return (
+            sun_kw * self.sun_share if self.sun_kw is None else self.sun_kw,
+            load_kw if self.own_load_kw is None else self.own_load_kw,
+        )
+
     def _next_event_s(self) -> float:
         """How long all inputs stay as they are."""
         until_s = (self._tick + 1) * TICK_S
@@ -130,7 +152,7 @@ class SimulatedHome:
         return min(span_s, self.second_inverter.next_event_s) if self.second_inverter else span_s
 
     def _run(self, seconds: float) -> None:
-        pv_kw, self._household_kw = self._fluctuation.pv_and_load_kw(self._tick)
+        pv_kw, self._household_kw = self._sun_and_load_kw()
         demand_kw = self.load_kw
         for wallbox in self.wallboxes:
             demand_kw += wallbox.run(seconds)

@@ -23,6 +23,7 @@ class HybridInverter:
         self.pv_kw = 0.0
         self.pv_kwh = 0.0
         self.output_kwh = 0.0
+        self.cut_kwh = 0.0
 
     @property
     def output_kw(self) -> float:
@@ -45,6 +46,7 @@ class HybridInverter:
         self.available_pv_kw = available_pv_kw
         self.pv_kw = min(available_pv_kw, limit_kw + self.battery.power_kw)
         self.pv_kwh += mean_pv_kw * seconds / SECONDS_PER_HOUR
+        self.cut_kwh += (available_pv_kw - mean_pv_kw) * seconds / SECONDS_PER_HOUR
         self.output_kwh += max(mean_pv_kw - battery_kw, 0) * seconds / SECONDS_PER_HOUR
         self.battery_window_kw.age(seconds)
         self.output_limit_kw.age(seconds)
@@ -55,6 +57,11 @@ class HybridInverter:
         wanted_kw = self.output_setpoint_kw
         if wanted_kw is None:
             wanted_kw = demand_kw - self.grid_setpoint_kw
+        on_command = self.battery.model.on_command
+        if on_command != "obeys" and (self.battery_window_kw.value or wanted_kw != demand_kw):
+            if on_command == "idles":
+                return 0.0
+            low_kw, high_kw, wanted_kw = -math.inf, math.inf, demand_kw
         surplus_kw = pv_kw - min(wanted_kw, limit_kw)
         target_kw = min(max(surplus_kw, low_kw), high_kw)
         if target_kw < 0:

@@ -1,60 +1,11 @@
-"""A wallbox and the car at it, after IEC 61851-1."""
+"""A wallbox after IEC 61851-1."""
 
 import math
-from dataclasses import dataclass
 
-from home_sim.physics.dynamics import INSTANT_S, SECONDS_PER_HOUR, VOLTAGE_V, Expiring, Phases, ramp
+from home_sim.physics.car import KW_PER_A, MIN_CURRENT_A, Car, CarModel
+from home_sim.physics.dynamics import SECONDS_PER_HOUR, Expiring, Phases
 
-MIN_CURRENT_A = 6.0
-_KW_PER_A = VOLTAGE_V / 1000
-_TRICKLE_A = 0.45
 _SWITCH_PAUSE_S = 10.0
-_FOLLOW_DELAY_S = 2.0
-_RESUME_DELAY_S = 10.0
-_RAMP_A_PER_S = 8.0
-
-
-@dataclass(frozen=True)
-class CarModel:
-    phases: int = 3
-    min_current_a: float = MIN_CURRENT_A
-    """Offered less, the car draws a trickle."""
-
-
-class Car:
-    def __init__(self, room_kwh: float) -> None:
-        self.room_kwh = room_kwh
-        """What it still takes from the wallbox."""
-        self.current_a = 0.0
-        self.taken_kwh = 0.0
-        self.reacts_in_s = math.inf
-        self._seen_offer_a = 0.0
-        self._target_a = 0.0
-
-    @property
-    def asks_for_energy(self) -> bool:
-        return self.room_kwh > 0 and (self._target_a > 0 or self.current_a > 0)
-
-    def see(self, offer_a: float) -> None:
-        if offer_a == self._seen_offer_a:
-            return
-        self._seen_offer_a = offer_a
-        # An offer that keeps changing must not put the reaction off for ever.
-        delay_s = _FOLLOW_DELAY_S if self._target_a else _RESUME_DELAY_S
-        self.reacts_in_s = min(self.reacts_in_s, delay_s)
-
-    def charge(self, seconds: float, phases: int) -> float:
-        """The energy taken, in kWh."""
-        self.current_a, mean_a = ramp(self.current_a, self._target_a, _RAMP_A_PER_S, seconds)
-        taken_kwh = min(mean_a * phases * _KW_PER_A * seconds / SECONDS_PER_HOUR, self.room_kwh)
-        self.room_kwh -= taken_kwh
-        self.taken_kwh += taken_kwh
-        self.reacts_in_s -= seconds
-        if self.reacts_in_s < INSTANT_S:
-            self._target_a, self.reacts_in_s = self._seen_offer_a, math.inf
-        if self.room_kwh <= 0:
-            self.current_a = self._target_a = 0.0
-        return taken_kwh
 
 
 class Wallbox:
@@ -106,7 +57,7 @@ class Wallbox:
 
     @property
     def power_kw(self) -> float:
-        return self.current_a * self.active_phases * _KW_PER_A
+        return self.current_a * self.active_phases * KW_PER_A
 
     @property
     def next_event_s(self) -> float:
@@ -115,12 +66,13 @@ class Wallbox:
 
     def signal_offer(self) -> None:
         if self.car:
-            offer_a = self.offer_a
-            self.car.see(_TRICKLE_A if 0 < offer_a < self.car_model.min_current_a else offer_a)
+            self.car.accept(self.offer_a, self.car_model)
 
     def run(self, seconds: float) -> float:
         """Charge for a while, and return the mean power."""
-        taken_kwh = self.car.charge(seconds, self.active_phases) if self.car else 0.0
+        taken_kwh = 0.0
+        if car := self.car:
+            taken_kwh = car.charge(seconds, self.active_phases, self.car_model, self.max_current_a)
         self.delivered_kwh += taken_kwh
         self.setpoint_a.age(seconds)
         if phases := self._switching_to.value:

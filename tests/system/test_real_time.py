@@ -12,7 +12,7 @@ from flex_protocol.aggregator import Request
 from flex_protocol.slots import SLOT, slot_start
 from flex_support.mqtt import BrokerSettings, MqttLink
 from home_sim.demo.aggregator import Aggregator
-from home_sim.physics.wallbox import Car
+from home_sim.physics.car import Car
 from tests.support.live import live_devices
 from tests.support.programs import command, eventually, running, status_text
 

@@ -17,7 +17,7 @@ from edge_agent.site.file import Site
 from edge_agent.tariff.spot import SPOT
 from flex_protocol.slots import SLOT, SLOT_HOURS
 from home_sim.physics import SimulatedHome
-from home_sim.physics.wallbox import Car, CarModel
+from home_sim.physics.car import Car, CarModel
 from home_sim.replay.bill.case import START_SOC_PCT, Case, Run
 from home_sim.replay.home import STEP, ReplayedHome
 from home_sim.scenario import CarStay

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from flex_support.mqtt import BrokerSettings, MqttLink
 from home_sim.live import live_home, run_in_real_time
-from home_sim.physics.wallbox import Car
+from home_sim.physics.car import Car
 from home_sim.serving import serve_home
 from tests.support.brokers import mosquitto
 from tests.support.programs import eventually, running
