@@ -10,6 +10,7 @@ from pathlib import Path
 from edge_agent.agent.agent import Agent
 from edge_agent.agent.clock_watch import EARLIEST_LIVE, ClockWatch, kernel_is_synchronised
 from edge_agent.devices.joined import open_plant
+from edge_agent.devices.modbus.waiting import Flag
 from edge_agent.devices.readings import Plant
 from edge_agent.feeds.cache import store
 from edge_agent.feeds.feed import Delivery
@@ -52,7 +53,7 @@ def run_until(stop: threading.Event, site: Site, site_path: Path) -> bool:
         try:
             agent, observers = _start(services, site, site_path, plant, clock)
             log.info("home %s: running", site.home.id)
-            _await_first_reading(plant, clock, stop)
+            await_first_reading(plant, clock, stop)
             notify("READY")
             was_stopped = _control(agent, observers, clock, site.control.cycle_s, stop)
         finally:
@@ -140,7 +141,7 @@ def _link_home(
     return [bridge.after_cycle]
 
 
-def _await_first_reading(plant: Plant, clock: Clock, stop: threading.Event) -> None:
+def await_first_reading(plant: Plant, clock: Clock, stop: Flag) -> None:
     deadline_s = clock.monotonic() + _FIRST_READING_WAIT_S
     while not stop.wait(0.2) and plant.snapshot().grid is None and clock.monotonic() < deadline_s:
         pass
