@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from flex_support.cli import Subcommand, dispatch
-from home_sim.commands import demo, devices, replay, split
+from home_sim.commands import demo, devices, replay, run, split
 
 _SUBCOMMANDS: dict[str, Subcommand] = {
     "demo": demo,
     "devices": devices,
     "replay": replay,
+    "run": run,
     "split": split,
 }
 

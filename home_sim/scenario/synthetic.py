@@ -13,7 +13,7 @@ from home_sim.scenario.model import CarStay, Scenario
 from home_sim.scenario.span import DAY, Span
 from home_sim.scenario.synthetic_sky import draw_skies, smooth_noise
 
-_TIMEZONE = ZoneInfo("Europe/Berlin")
+TIMEZONE = ZoneInfo("Europe/Berlin")
 _LATITUDE, _LONGITUDE = 48.4, 10.0
 _DEFAULT_DAY = date(2025, 5, 14)
 _SATURDAY = 5
@@ -23,7 +23,7 @@ def synthetic_scenarios(
     count: int, seed: int, day: date | None = None, days: int = 1
 ) -> list[Scenario]:
     """`day` is the first of the `days` local dates to play, by default a Wednesday in May."""
-    span = Span(_TIMEZONE, day or _DEFAULT_DAY, played_days=days)
+    span = Span(TIMEZONE, day or _DEFAULT_DAY, played_days=days)
     times_s = span.midpoints_s()
     rng = np.random.default_rng(seed)
     sky, forecast = draw_skies(sun_position(times_s, _LATITUDE, _LONGITUDE), times_s, rng)
@@ -38,7 +38,7 @@ def synthetic_scenarios(
             Scenario(
                 name=f"home-{number}",
                 label="synthetic",
-                timezone=_TIMEZONE,
+                timezone=TIMEZONE,
                 latitude=_LATITUDE,
                 longitude=_LONGITUDE,
                 **equipment._asdict(),

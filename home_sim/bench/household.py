@@ -1,0 +1,126 @@
+"""One home on the bench: its physics, its devices behind their ports, and its gateway."""
+
+import logging
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+from edge_agent.agent.agent import Agent
+from edge_agent.feeds.feed import Delivery
+from edge_agent.forecast.weather import as_forecast
+from edge_agent.loads.car.wishes import resolve
+from edge_agent.service.runtime import store_delivery
+from edge_agent.tariff.spot import SPOT
+from flex_protocol.codec import encode
+from flex_protocol.slots import slot_start
+from flex_support.errors import InputError
+from home_sim.bench.events import Kill, OperatorOrder, Prices, Restart, WishEvent
+from home_sim.bench.gateway import Gateway
+from home_sim.bench.homes import write_site
+from home_sim.bench.judge import Judge
+from home_sim.bench.pool import BenchPool, PoolLine
+from home_sim.bench.ports import BenchClock
+from home_sim.bench.script import HomeScript, Script, naming
+from home_sim.bench.trace import Trace, sample_of
+from home_sim.events import Event, HomeEvent
+from home_sim.physics import SimulatedHome
+from home_sim.scenario import Scenario
+from home_sim.serving import serve_home
+
+log = logging.getLogger(__name__)
+
+
+class Household:
+    def __init__(
+        self,
+        script: Script,
+        own: HomeScript,
+        scenario: Scenario,
+        clock: BenchClock,
+        pool: BenchPool,
+        folder: Path,
+        cleanup: ExitStack,
+    ) -> None:
+        self.name, self._clock = scenario.name, clock
+        self.home = SimulatedHome(scenario, script.start, own.table.soc_pct)
+        with naming(f"{script.source}: setup"):
+            serving = serve_home(self.home, setup=own.setup, servers=clock.servers)
+            self.served = cleanup.enter_context(serving)
+        (folder / "state").mkdir(parents=True)
+        self.site = site = write_site(self.served, own, script, folder)
+        for wallbox, entry in zip(self.home.wallboxes, site.wallboxes, strict=False):
+            # What an installer sets on a wallbox that is not told over Modbus.
+            wallbox.safe_current_a = entry.safe_current_a
+        self.trace = Trace(script.start)
+        self.judge: Judge | None = None
+        if script.is_judged:
+            self.judge = Judge(self.served, site, own.table.soc_pct, script.start)
+        self.gateway = Gateway(
+            self.name, site, clock, PoolLine(pool, self.name) if site.pool else None
+        )
+        self._history_days = own.table.history_days
+        if site.pool:
+            pool.join(self.gateway)
+
+    def start(self) -> None:
+        self.gateway.start(self._tell_past)
+
+    def record(self, seconds: float) -> None:
+        sample = sample_of(self.home)
+        self.trace.add(seconds, sample)
+        if self.judge:
+            self.judge.watch(self.trace.time_at(seconds), sample, self.gateway.state)
+
+    def check(self, event: Event, at: datetime) -> None:
+        """Raises InputError before the run for what would fail in the middle of it."""
+        event.check(self.served)
+        if isinstance(event, WishEvent):
+            resolve(event.message(at, self.site.wallboxes[event.index].name), self.site, at)
+        elif isinstance(event, Prices):
+            event.message(at)
+            if self.site.tariff.spot is None:
+                raise InputError("kind: prices need a table [site.tariff.spot]; add an empty one")
+        elif isinstance(event, OperatorOrder):
+            until = event.message(at).until
+            if until and until <= at:
+                raise InputError("until: give a time after the event")
+
+    def apply(self, event: Event, now: datetime) -> None:
+        gateway = self.gateway
+        if isinstance(event, WishEvent) and gateway.state != "running":
+            log.warning("%s: no agent is running, so the wish is lost", self.name)
+            return
+        if self.judge:
+            self.judge.note(event, now)
+        match event:
+            case HomeEvent():
+                event.apply(self.served)
+            case WishEvent():
+                wish = event.message(now, self.site.wallboxes[event.index].name)
+                gateway.tell(lambda agent: agent.wish(wish))
+            case OperatorOrder():
+                order = encode(event.message(now))
+                gateway.tell(partial(_take_order, order))
+            case Prices():
+                prices = Delivery({SPOT: event.message(now)}, now)
+                gateway.tell(lambda agent: store_delivery(agent, self._clock, prices))
+            case Restart():
+                gateway.stop()
+            case Kill():
+                gateway.kill()
+
+    def _tell_past(self, agent: Agent) -> None:
+        scenario, end = self.home.scenario, slot_start(self._clock.now())
+        start = end - timedelta(days=self._history_days)
+        measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
+        past = {key: each.window(start, end) for key, each in measured.items()}
+        roofs = sum(each.rated_kw for each in self.home.inverters[1:]) / scenario.pv_peak_kw
+        past["pv_kw"].values[:] *= 1 + roofs
+        weather = {key: each.window(start, each.end) for key, each in scenario.weather.items()}
+        agent.history.record_many({**past, **as_forecast(weather)})
+
+
+def _take_order(payload: bytes, agent: Agent) -> None:
+    assert agent.operator_orders is not None
+    agent.operator_orders.receive(payload)

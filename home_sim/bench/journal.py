@@ -1,0 +1,44 @@
+"""Collects what gateways and pool log during a run, stamped with the virtual time."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import tzinfo
+
+from flex_support.logs import RepeatFilter
+from home_sim.bench.clock import SteppedClock
+
+_LOGGERS = ("edge_agent", "pool_broker", "home_sim.bench")
+
+
+class Journal(logging.Handler):
+    def __init__(self, clock: SteppedClock, zone: tzinfo | None, level: int) -> None:
+        super().__init__(level)
+        self._clock, self._zone = clock, zone
+        self._filters: dict[str, RepeatFilter] = {}
+        self.lines: list[str] = []
+        self.errors: list[str] = []
+        """The exceptions that were logged and otherwise swallowed."""
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Only while time passes, so that two benches in one process keep their lines apart."""
+        levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
+        for logger in levels:
+            logger.setLevel(min(self.level, logger.getEffectiveLevel(), logging.ERROR))
+            logger.addHandler(self)
+        try:
+            yield
+        finally:
+            for logger, level in levels.items():
+                logger.removeHandler(self)
+                logger.setLevel(level)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        process = self._clock.running.process or "bench"
+        stamp = f"{self._clock.now().astimezone(self._zone):%Y-%m-%d %H:%M:%S} {process}"
+        if record.exc_info:
+            self.errors.append(f"{stamp}: {record.getMessage()}: {record.exc_info[1]!r}")
+        repeats = self._filters.setdefault(process, RepeatFilter(self._clock.monotonic))
+        if process == "bench" or repeats.filter(record):
+            self.lines.append(f"{stamp} {record.levelname} {self.format(record)}")
