@@ -136,7 +136,7 @@ class Bench:
     def _open(self, script: Script, keep: str | Path | None, log_level: int) -> None:
         self._script, self._is_open, self._spent_s = script, True, 0.0
         self._clock = BenchClock(script.start, self._advance)
-        self._clock.on_crash = lambda _, error: log.error("a thread has ended", exc_info=error)
+        self._clock.on_crash = lambda error: log.error("a thread has ended", exc_info=error)
         self._journal = Journal(self._clock, script.start.tzinfo, log_level)
         self._agenda = list(script.events)
         self._happened: list[TimedEvent] = []

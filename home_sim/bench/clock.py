@@ -1,29 +1,28 @@
-"""Virtual time for real threads. One runs at a time, and time passes when all of them wait."""
+"""Virtual time for the gateway's threads. One runs at a time, and time passes when all wait.
 
-import math
-import threading
+They are greenlets here, so their order, and with it the whole run, is the same every time.
+"""
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from operator import attrgetter
+
+from greenlet import GreenletExit, getcurrent, greenlet
 
 # As a real timer does. It lets polls drift against the control cycle, and no wait takes no time.
 _OVERSLEEP_S = 0.001
-_INTERRUPT_WAIT_S = 60.0
-
-
-class Killed(BaseException):
-    """Ends a thread where it stands."""
 
 
 class Task:
     """A thread under the clock."""
 
-    def __init__(self, clock: "SteppedClock", process: str | None) -> None:
+    def __init__(self, clock: "SteppedClock", process: str | None, runner: greenlet) -> None:
         self.process = process
+        self.runner = runner
         self.due_s = clock.monotonic()
         self.is_killed = False
-        self.turn = threading.Lock()
-        self.turn.acquire()
         self.ended = Flag(clock)
 
     def join(self, timeout: float) -> None:
@@ -61,10 +60,9 @@ class SteppedClock:
         self._start = start.astimezone(UTC)
         self._advance = advance
         self._now_s = 0.0
-        self.running = self._main = Task(self, None)
+        self.running = self._main = Task(self, None, getcurrent())
         self._tasks = [self._main]
-        self._failure: BaseException | None = None
-        self.on_crash: Callable[[str | None, Exception], None] = lambda process, error: None
+        self.on_crash: Callable[[Exception], None] = lambda error: None
 
     def now(self) -> datetime:
         return self._start + timedelta(seconds=self._now_s)
@@ -76,18 +74,21 @@ class SteppedClock:
         return Flag(self)
 
     def sleep(self, seconds: float) -> None:
-        self.sleep_until(self._now_s + seconds + _OVERSLEEP_S)
+        self.sleep_until(self._now_s + max(seconds, 0.0) + _OVERSLEEP_S)
 
     def sleep_until(self, due_s: float) -> None:
         task = self.running
-        if not task.is_killed:
-            task.due_s = due_s
-            self._wait_turn(task)
+        task.due_s = due_s
         if task.is_killed:
-            raise Killed
-        if task is self._main and (failure := self._failure):
-            self._failure = None
-            raise failure
+            raise GreenletExit
+        if task is not self._main:
+            self._main.runner.switch()
+            return
+        while (task := min(self._tasks, key=_DUE_S)) is not self._main or task.due_s > self._now_s:
+            if task.due_s > self._now_s:
+                self._now_s = self._advance(task.due_s)
+            else:
+                self._resume(task, task.runner.switch)
 
     @contextmanager
     def acting_as(self, process: str) -> Iterator[None]:
@@ -100,56 +101,31 @@ class SteppedClock:
 
     def start(self, work: Callable[[], None], name: str) -> Task:
         """A thread belongs to the process of the one that starts it."""
-        task = Task(self, self.running.process)
-        self._tasks.append(task)
-        threading.Thread(target=self._run, args=(task, work), name=name, daemon=True).start()
+        runner = greenlet(partial(self._run, work), self._main.runner)
+        self._tasks.append(task := Task(self, self.running.process, runner))
         return task
 
     def kill(self, process: str) -> None:
-        """Returns when its threads have ended. No time passes."""
-        victims = [task for task in self._tasks if task.process == process]
-        for task in victims:
-            task.is_killed, task.due_s = True, -math.inf
-        self.sleep_until(self._now_s)
+        """Its threads end where they stand. No time passes."""
+        for task in [each for each in self._tasks[1:] if each.process == process]:
+            task.is_killed = True
+            self._resume(task, task.runner.throw)
 
-    def _run(self, task: Task, work: Callable[[], None]) -> None:
-        task.turn.acquire()
+    def _run(self, work: Callable[[], None]) -> None:
         try:
-            if not task.is_killed:
-                work()
-        except Killed:
-            pass
+            work()
         except Exception as error:
-            self.on_crash(task.process, error)
-        finally:
-            self._tasks.remove(task)
-            task.ended.set()
-            self.running = self._next()
-            self.running.turn.release()
+            self.on_crash(error)
 
-    def _wait_turn(self, task: Task) -> None:
-        if (following := self._next()) is task:
-            return
-        self.running = following
+    def _resume(self, task: Task, switch: Callable[[], object]) -> None:
+        self.running = task
         try:
-            following.turn.release()
-            task.turn.acquire()
-        except BaseException:
-            # Ctrl-C reaches the main thread, which may clean up only once it is its turn.
-            task.due_s = -math.inf
-            if self.running is not task or not task.turn.locked():
-                task.turn.acquire(timeout=_INTERRUPT_WAIT_S)
-            raise
-
-    def _next(self) -> Task:
-        while (task := min(self._tasks, key=_due_s)).due_s > self._now_s:
-            try:
-                self._now_s = self._advance(task.due_s)
-            except Exception as error:
-                # It is the bench's failure, which no handler of the gateway's may swallow.
-                self._failure, self._main.due_s = error, -math.inf
-        return task
+            switch()
+        finally:
+            self.running = self._main
+            if task.runner.dead:
+                self._tasks.remove(task)
+                task.ended.set()
 
 
-def _due_s(task: Task) -> float:
-    return task.due_s
+_DUE_S = attrgetter("due_s")

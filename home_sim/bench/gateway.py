@@ -48,7 +48,7 @@ class Gateway:
                     await_first_reading(plant, self._clock, self._stop)
                     self._control(agent)
                 except Exception as error:
-                    self._clock.on_crash(self.name, error)
+                    self._clock.on_crash(error)
                 self.state = "stopped"
                 plant.release()
                 self._end()

@@ -78,7 +78,7 @@ def _draw_panel(axes: Axes, result: Result, suffix: str, usual: Mapping[str, str
                     expect.quantity, (span[0], bound), (4, 4), textcoords="offset points",
                     color=colour, fontsize=8,
                 )  # fmt: skip
-    for quantity, colour in colours.items():
+    for quantity, colour in reversed(colours.items()):
         lines = [each[quantity] for each in result.traces.values()]
         for values in [np.sum(lines, axis=0)] if suffix == "_kw" else lines:
             label = _once(axes, quantity)
