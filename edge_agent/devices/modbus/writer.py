@@ -69,6 +69,7 @@ class Writer:
         return any(name in command for name in self._inputs)
 
     def hold(self, command: Command, now_s: float) -> None:
+        whole = command
         command = {name: command[name] for name in self._inputs if name in command}
         refresh = self._sent is None or now_s >= self._refresh_at_s
         if not refresh and not self._is_due(command, now_s):
@@ -81,7 +82,8 @@ class Writer:
         if saved is None:
             saved = {name: given.get(name.removeprefix(SAVED)) for name in self._to_save}
         given = {**given, **saved}
-        writes = self._due_writes(samples, {**given, **command}, held, now_s, refresh=refresh)
+        # The whole command, since a window's edges also decide how its setpoint is rounded.
+        writes = self._due_writes(samples, {**given, **whole}, held, now_s, refresh=refresh)
         self._prepare(writes, samples, given)
         self._sent = None
         self._send(writes, now_s, releasing=False)

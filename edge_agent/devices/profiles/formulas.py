@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from edge_agent.devices.profiles.registers import Value
+from edge_agent.devices.profiles.rounding import Limited, limits_in, rounded, scaled
 from flex_support.documents import Section
 
 Operand = float | str
@@ -31,7 +33,7 @@ def number(operand: Operand | None, values: Values) -> float | None:
     value = values.get(operand.removeprefix("-"))
     if value is None or isinstance(value, str):
         return None
-    return 0.0 - value if operand.startswith("-") else value
+    return scaled(0.0 - value, value, -1) if operand.startswith("-") else value
 
 
 def names_in(operands: Iterable[Operand | None]) -> set[str]:
@@ -86,28 +88,53 @@ class Formula(Conditional):
 
     @property
     def names(self) -> set[str]:
-        return names_in(getattr(self, self._operations()[0])) | set(self.when)
+        return names_in(self.operands) | set(self.when)
+
+    @cached_property
+    def operation(self) -> str:
+        return self._operations()[0]
+
+    @property
+    def operands(self) -> tuple[Operand, ...]:
+        operands: tuple[Operand, ...] = getattr(self, self.operation)
+        return operands
 
     def evaluate(self, values: Values) -> float | None:
         if not self.applies(values):
             return None
-        (operation,) = self._operations()
-        operands = [number(operand, values) for operand in getattr(self, operation)]
+        operands = [number(operand, values) for operand in self.operands]
         known = [operand for operand in operands if operand is not None]
-        if operation == "first":
+        if self.operation == "first":
             result = known[0] if known else None
         else:
-            result = _OPERATIONS[operation](known) if len(known) == len(operands) else None
+            result = self._result(known) if len(known) == len(operands) else None
         if result is None or self.round_to is None:
             return result
-        return round(result / self.round_to) * self.round_to
+        return rounded(result, self.round_to)
+
+    def _result(self, operands: list[float]) -> float | None:
+        """What is worked out from a limit is a limit too."""
+        operate = _OPERATIONS[self.operation]
+        result = operate(operands)
+        limit = next((each for each in operands if isinstance(each, Limited)), None)
+        if result is None or limit is None or isinstance(result, Limited):
+            return result
+        if self.operation in ("min", "max"):
+            return Limited(result).within(limit.room.shifted(result - limit))
+        if self.operation == "sum":
+            added = sum(each for each in self.operands if not isinstance(each, str))
+            return Limited(result).within(limit.room._replace(offset=limit.room.offset + added))
+        # Away from zero, so that no sign changes.
+        nudge = math.copysign(1, limit)
+        nudged = operate([each + nudge if each is limit else each for each in operands])
+        return result if nudged is None else scaled(result, limit, (nudged - result) / nudge)
 
     def _operations(self) -> list[str]:
         return [name for name in ("first", *_OPERATIONS) if getattr(self, name) is not None]
 
 
 def with_formulas(formulas: Mapping[str, Formula], given: Values) -> dict[str, Value]:
-    values = dict(given)
+    values: dict[str, Value] = {**given, **limits_in(given)}
     for name, formula in formulas.items():
         values[name] = formula.evaluate(values)
     return values

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from edge_agent.devices.problems import DeviceError
+from edge_agent.devices.profiles.rounding import rounded, scaled
 from edge_agent.texts.text import Text
 
 Value = float | str | None
@@ -79,7 +80,9 @@ class Register:
     def encode(self, value: float, exponent: int = 0) -> tuple[int, ...]:
         number = _shifted(value / self.scale, -exponent)
         try:
-            raw = struct.pack(_FORMATS[self.type], number if "f" in self.type else round(number))
+            if "f" not in self.type:
+                number = int(rounded(scaled(number, value, 10.0**-exponent / self.scale), 1))
+            raw = struct.pack(_FORMATS[self.type], number)
         except (struct.error, OverflowError, ValueError) as error:
             raise DeviceError(
                 Text("device.does_not_fit", value=value, address=self.address)
