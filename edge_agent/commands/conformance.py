@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import time
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
@@ -28,14 +29,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--control", action="store_true", help="also command the device, for some minutes")
     add("--rated-kw", type=float, metavar="KW", help="the battery's or the inverter's rating")
     add("--max-current-a", type=float, default=16, metavar="A", help="a wallbox's (default: 16)")
+    add("--junit", type=Path, metavar="FILE", help="also write the results as JUnit XML")
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
     stop = stop_on_signals()
     from edge_agent.conformance.suite import run_suite
+    from flex_support.junit import Case, write_junit
 
+    setups = _setups(arguments)
     checks: list[dict[str, str]] = []
+    cases: list[Case] = []
+    started_s = time.monotonic()
+
+    def save(*more: Case) -> None:
+        if arguments.junit:
+            write_junit(arguments.junit, f"conformance {arguments.profile}", [*cases, *more])
+
+    # A run that is cut short must not look like one that passed.
+    unfinished = Case(arguments.profile, "complete", "fail", "the run ended before its last check")
 
     def wait(seconds: float) -> None:
         # A signal acts only here, so it never cuts a write sequence or the release short.
@@ -44,14 +57,19 @@ def run(arguments: argparse.Namespace) -> int:
 
     def report(role: str, finding: "CheckResult") -> None:
         checks.append({"role": role, **finding._asdict()})
+        seconds = time.monotonic() - started_s - sum(case.seconds for case in cases)
+        cases.append(Case(f"{arguments.profile}.{role}", *finding, seconds))
+        save(unfinished)
         if not arguments.json:
             print(f"{finding.verdict:5}{role:9}{finding.check:11}{finding.detail}", flush=True)
 
+    save(unfinished)
     log_to_stderr()
-    for setup in _setups(arguments):
+    for setup in setups:
         run_suite(
             setup, SystemClock(), wait, partial(report, setup.role), control=arguments.control
         )
+    save()
     passed = all(check["verdict"] != "fail" for check in checks)
     if arguments.json:
         print(json.dumps({"profile": arguments.profile, "passed": passed, "checks": checks}))
