@@ -1,5 +1,7 @@
 """Whether a device obeys, keeps obeying, falls back and comes back as its profile says."""
 
+import math
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -7,11 +9,18 @@ from edge_agent.conformance.reading_checks import power_kw
 from edge_agent.conformance.subject import SAFE_CURRENT_A, VOLTAGE_V, CheckResult, Subject, judged
 from edge_agent.devices.profiles.control_spec import SAVED, Command, ControlSpec
 from edge_agent.devices.profiles.formulas import Values
-from edge_agent.devices.profiles.roles import FREE_SOC_PCT, Reading
+from edge_agent.devices.profiles.roles import (
+    FREE_SOC_PCT,
+    METERING_ERROR_A,
+    TRIAL_FRACTION_A,
+    Reading,
+)
 from edge_agent.devices.readings import BatteryReading, WallboxReading
 
 _SETTLE_S = 60
 _STEADY_READINGS = 3
+_FOLLOW_S = 20
+_CURRENT = "command.current_a"
 _PAST_WATCHDOG_S = 20
 _WITHOUT_WATCHDOG_S = 90
 _LEAST_PV_KW = 1.5
@@ -30,12 +39,18 @@ class Trial:
     tolerance: float
     unit: str
     measure: Callable[[Reading], float] = power_kw
+    may_fall_short: float = 0
+    """For a device that rounds down."""
 
     def __str__(self) -> str:
         return f"{self.target:g} {self.unit}"
 
     def is_met(self, reading: Reading | None) -> bool:
-        return reading is not None and abs(self.measure(reading) - self.target) <= self.tolerance
+        least, most = (
+            self.target - self.may_fall_short - self.tolerance,
+            self.target + self.tolerance,
+        )
+        return reading is not None and least <= self.measure(reading) <= most
 
     def has_ended(self, reading: Reading | None) -> bool:
         return reading is not None and not self.is_met(reading)
@@ -55,8 +70,8 @@ def trial_for(reading: Reading) -> Trial:
 def _wallbox_trial(reading: WallboxReading) -> Trial:
     if not reading.state.has_car:
         raise UnfitError("plug in a car that wants to charge")
-    current_a = 12 if abs(_drawn_a(reading) - 9) < 1.5 else 9
-    return Trial({"command.current_a": current_a}, current_a, 1, "A", _drawn_a)
+    current_a = (12 if 7.5 < _drawn_a(reading) < 11 else 9) + TRIAL_FRACTION_A
+    return Trial({_CURRENT: current_a}, current_a, 1, "A", _drawn_a, TRIAL_FRACTION_A)
 
 
 def _drawn_a(reading: Reading) -> float:
@@ -95,7 +110,7 @@ def check_control(subject: Subject, control: ControlSpec) -> Iterator[CheckResul
     next(subject.watch(1, trial.command))
     watchdog_s = subject.watchdog_s(control)
     span_s = _PAST_WATCHDOG_S + (watchdog_s or _WITHOUT_WATCHDOG_S)
-    fault = _disobeys(subject, trial)
+    fault = _disobeys(subject, trial) or _overdraws(subject, reading, trial)
     yield judged("obeys", fault, f"it follows {trial}")
     if fault is None:
         yield _holds(subject, trial, span_s)
@@ -121,6 +136,28 @@ def _disobeys(subject: Subject, trial: Trial) -> str | None:
         return None
     fault = f"{trial.shown(subject.read())} after {_SETTLE_S} s of asking for {trial}"
     return f"{fault}: {subject.problem}" if subject.problem else fault
+
+
+def _overdraws(subject: Subject, first: Reading, trial: Trial) -> str | None:
+    if not isinstance(first, WallboxReading):
+        return None
+    if first.phase_current_a:
+        drawn_a = _steady_a(subject, trial.target)
+    else:
+        # Power alone depends on the mains voltage, so a whole ampere serves as the measure.
+        whole_a = math.floor(trial.target)
+        gain = _steady_a(subject, whole_a) / whole_a
+        drawn_a = _steady_a(subject, trial.target) / (gain or 1)
+    if drawn_a <= trial.target + METERING_ERROR_A:
+        return None
+    mend = "if the device rounds up, give the current a round_to of the device's own step"
+    return f"it draws {drawn_a:.2f} A of an offer of {trial}; {mend}"
+
+
+def _steady_a(subject: Subject, offer_a: float) -> float:
+    readings = subject.watch(_FOLLOW_S, {_CURRENT: offer_a})
+    currents_a = [_drawn_a(each) for each in readings if each is not None]
+    return statistics.median(currents_a[-_STEADY_READINGS:] or [0])
 
 
 def _holds(subject: Subject, trial: Trial, span_s: float) -> CheckResult:

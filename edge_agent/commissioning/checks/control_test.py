@@ -16,6 +16,7 @@ from edge_agent.commissioning.checks.step_test import (
     step_test_for,
     worst_phase_a,
 )
+from edge_agent.devices.profiles.roles import METERING_ERROR_A
 from edge_agent.devices.readings import Commands, Plant, Snapshot
 from edge_agent.site.file import Site
 from flex_support.clock import Clock
@@ -23,6 +24,7 @@ from flex_support.clock import Clock
 _SAMPLE_S = 0.5
 _SETTLE_S = 5.0
 _LONGEST_EDGE_S = 30.0
+_MOST_OVERVOLTAGE = 1.1
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,34 @@ class ControlTest:
         step = self._edge(name, self._steady(name, test.rest), test.step, test.change_kw)
         made_kw = step.change(lambda each: drawn_kw(name, self.site, each))
         back = self._edge(name, step.after, test.rest, -made_kw)
-        return list(judge_response(name, self.site, test.change_kw, step, back))
+        findings = list(judge_response(name, self.site, test.change_kw, step, back))
+        if name in seen.wallboxes and findings[0].verdict == Verdict.OK:
+            findings += self._overdraw(name, test.rest, back) or self._overdraw(
+                name, test.step, step
+            )
+        return findings
 
-    def _steady(self, name: str, commands: Commands | None) -> Snapshot:
-        until_s = self.clock.monotonic() + max(_SETTLE_S, self.site.meter.delay_s)
+    def _overdraw(self, name: str, commands: Commands, edge: Edge) -> list[Finding]:
+        offer_a = commands.wallbox_current_a[name]
+        most_a = offer_a + METERING_ERROR_A
+        if not offer_a or self._drawn_a(name, edge.after) <= most_a:
+            return []
+        # A slow car may still have been on its way down.
+        drawn_a = self._drawn_a(name, self._steady(name, commands, _LONGEST_EDGE_S))
+        text = f"the car draws {drawn_a:.1f} A of an offer of {offer_a:.1f} A"
+        mend = "in its profile, give the current a round_to of the wallbox's own step"
+        return [Finding(name, Verdict.FAULT, "limit", text, mend)] if drawn_a > most_a else []
+
+    def _drawn_a(self, name: str, seen: Snapshot) -> float:
+        """Without phase currents, the least that the power proves."""
+        if (reading := seen.wallboxes[name]) and reading.phase_current_a:
+            return max(reading.phase_current_a)
+        wallbox = next(each for each in self.site.wallboxes if each.name == name)
+        kw_per_amp = _MOST_OVERVOLTAGE * wallbox.kw_per_amp(self.site.grid)
+        return drawn_kw(name, self.site, seen) / kw_per_amp
+
+    def _steady(self, name: str, commands: Commands | None, seconds: float = _SETTLE_S) -> Snapshot:
+        until_s = self.clock.monotonic() + max(seconds, self.site.meter.delay_s)
         samples = [self._sample(name, commands)]
         while self.clock.monotonic() < until_s:
             samples.append(self._sample(name, commands))

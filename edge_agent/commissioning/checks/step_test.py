@@ -8,6 +8,7 @@ from edge_agent.commissioning.checks.balance import turn_meter, turn_phase
 from edge_agent.commissioning.checks.findings import Finding, Verdict
 from edge_agent.commissioning.checks.median_snapshot import median_snapshot
 from edge_agent.commissioning.checks.scales import off_by
+from edge_agent.devices.profiles.roles import TRIAL_FRACTION_A
 from edge_agent.devices.readings import (
     BATTERY,
     METER,
@@ -102,12 +103,14 @@ def _wallbox(wallbox: Wallbox, site: Site, seen: Snapshot) -> StepTest:
         raise NoStepError("no car is plugged in")
     kw_per_amp = wallbox.kw_per_amp(site.grid)
     now_a = max(reading.phase_current_a or [reading.power_kw / kw_per_amp])
+    # Fractions of an ampere show a wallbox that rounds up.
+    least_a = min(math.ceil(wallbox.min_current_a) + TRIAL_FRACTION_A, wallbox.max_current_a)
     if now_a < _DRAWING_A:
-        rest_a, step_a = 0.0, wallbox.min_current_a
+        rest_a, step_a = 0.0, least_a
         change_kw = step_a * kw_per_amp
         _require_room(site, seen, change_kw, step_a)
     else:
-        rest_a = max(round(now_a), wallbox.min_current_a)
+        rest_a = max(round(now_a) - 1 + TRIAL_FRACTION_A, least_a)
         step_a = rest_a - 3 if rest_a - 3 >= wallbox.min_current_a else 0.0
         change_kw = reading.power_kw * (step_a / rest_a - 1)
         _require_room(site, seen, change_kw, rest_a - step_a)

@@ -20,6 +20,9 @@ _POWER_TOLERANCE_W = 500
 _CURRENT_TOLERANCE_A = 1.5
 # Near either end a battery tapers, or stops at a reserve of its own.
 FREE_SOC_PCT = (15, 90)
+# Rounding this part of an ampere up gives more than a wallbox's own meter errs by.
+TRIAL_FRACTION_A = 0.6
+METERING_ERROR_A = 0.25
 
 
 class Role(Section):

@@ -1,10 +1,12 @@
 import json
+import math
 import signal
 import subprocess
 import sys
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -25,6 +27,10 @@ from tests.support.steady import steady_scenario
 START = datetime(2025, 5, 14, tzinfo=UTC)
 SHIPPED = [(name, role) for name, profile in shipped_profiles().items() for role in profile.roles]
 CONTROL_CHECKS = ["obeys", "holds", "silence", "resumes", "release"]
+ROUNDS_UP = (
+    'offer_a.min = ["command.current_a",',
+    'up_a.sum = ["command.current_a", 1]\noffer_a.min = ["up_a",',
+)
 
 
 def home_for(role):
@@ -91,6 +97,7 @@ def test_every_shipped_profile_conforms(name, role, bench):
         ("go-e", "wallbox", "scale = 0.01", "scale = 0.1", "plausible"),
         ("keba-p30", "wallbox", '5004, type = "u16", scale = 0.001', '5004, type = "u16"', "obeys"),
         ("alfen-eve", "wallbox", 'timeout_s = "valid_for_s"', "timeout_s = 600", "holds"),
+        ("go-e", "wallbox", *ROUNDS_UP, "obeys"),
         ("keba-p30", "wallbox", "value = 60,", "value = 0,", "silence"),
         (
             "go-e",
@@ -107,6 +114,47 @@ def test_a_wrong_profile_fails(name, role, right, wrong, check, bench, tmp_path)
     (tmp_path / f"{name}.toml").write_text(text.replace(right, wrong))
     findings = bench(name, role).run(Catalogue(tmp_path))
     assert [each.check for each in findings if each.verdict == "fail"][:1] == [check]
+
+
+@pytest.mark.parametrize("has_currents", [True, False])
+@pytest.mark.parametrize("rounds", [round, math.floor])
+def test_a_wallbox_must_not_round_a_current_up(rounds, has_currents, bench, tmp_path):
+    text = (Path(firmware_profiles.__file__).parent / "keba-p30.toml").read_text()
+    if not has_currents:
+        # As at a mains voltage of 244 V, where the power alone suggests too high a current.
+        text = text.replace("phase_current_a =", "#").replace(
+            '1020, type = "u32", scale = 0.001', '1020, type = "u32", scale = 0.00106'
+        )
+    (tmp_path / "keba-p30.toml").write_text(text)
+    box = bench("keba-p30", "wallbox")
+    setpoint = box.home.wallbox.setpoint_a
+    set_exactly = setpoint.set
+    setpoint.set = lambda current_a, *rest: set_exactly(current_a and rounds(current_a), *rest)
+    faults = [each for each in box.run(Catalogue(tmp_path)) if each.verdict == "fail"]
+    expected = [("obeys", "it draws 10.00 A of an offer of 9.6 A")] if rounds is round else []
+    assert [(each.check, each.detail.partition(";")[0]) for each in faults] == expected
+
+
+def test_junit_has_a_case_for_each_check_that_ran(bench, tmp_path):
+    box, path = bench("go-e", "wallbox"), tmp_path / "out.xml"
+    command = box.command_line("--control", "--junit", path)
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as program:
+        eventually(lambda: box.endpoint.device.is_forced)
+        program.send_signal(signal.SIGTERM)
+        assert program.wait(30) == 130
+    cases = ElementTree.parse(path).findall("testsuite/testcase")
+    assert [(each.get("classname"), each.get("name"), each[0].tag) for each in cases] == [
+        ("go-e.wallbox", "plausible", "system-out"),
+        ("go-e.wallbox", "repeatable", "system-out"),
+        ("go-e", "complete", "failure"),
+    ]
+
+
+def test_an_unwritable_junit_path_is_refused_before_any_check(bench, tmp_path):
+    command = bench("go-e", "wallbox").command_line("--junit", tmp_path / "absent" / "out.xml")
+    refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert "out.xml: cannot be written" in refused.stderr
 
 
 def test_nothing_is_written_without_control(bench):

@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 
 import pytest
@@ -64,6 +65,20 @@ def test_the_control_test_steps_every_device_and_hands_it_back(make_cellar):
     assert said(findings, "ok").keys() >= expected
     assert not cellar.is_battery_forced
     assert cellar.home.inverter.output_limit_kw.value is None
+
+
+@pytest.mark.parametrize("start_a", [0, 6, 8, 16])
+@pytest.mark.parametrize("rounds", [round, math.floor])
+def test_the_control_test_finds_a_wallbox_that_rounds_up(make_cellar, rounds, start_a):
+    cellar = make_cellar(car=True, battery=False)
+    setpoint = cellar.home.wallbox.setpoint_a
+    setpoint.set(start_a, 600)
+    cellar.wait(20)
+    set_exactly = setpoint.set
+    setpoint.set = lambda current_a, *rest: set_exactly(current_a and rounds(current_a), *rest)
+    findings = check(cellar, control_test=True)
+    assert "wallbox control" in said(findings, "ok")
+    assert list(said(findings, "fault")) == (["wallbox limit"] if rounds is round else [])
 
 
 def test_the_control_test_finds_the_reversal_that_a_quiet_house_hides(make_cellar):
