@@ -14,9 +14,12 @@ from pydantic_core import ErrorDetails
 from flex_support import toml_text
 from flex_support.errors import InputError
 from flex_support.files import read_text
+from flex_support.toml_words import spelt, wanted_kind
 
 MAX_DOCUMENT_BYTES = 2_000_000
 _MAX_FAULTS_SHOWN = 5
+# Where a value may be of several kinds, pydantic ends each fault's location with one of them.
+_ALTERNATIVE = re.compile(r"(constrained-)?(float|int|str|bool)|[a-z-]+\[.*\]")
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _Location = tuple[int | str, ...]
@@ -50,15 +53,15 @@ def load_json(path: Path, model: type[ModelT]) -> ModelT:
         raise InputError(f"{path}: nested too deeply; check the brackets") from error
     except ValueError as error:
         raise InputError(f"{path}: not valid JSON: {error}; mend it there") from error
-    return validate(content, model, str(path))
+    return validate(content, model, str(path), is_toml=False)
 
 
-def validate(content: object, model: type[ModelT], source: str) -> ModelT:
+def validate(content: object, model: type[ModelT], source: str, *, is_toml: bool = True) -> ModelT:
     try:
         document = model.model_validate(content)
     except ValidationError as error:
         # Not chained: pydantic's own text quotes the input, which may hold a password.
-        raise InputError(f"{source}: {explain(error, model)}") from None
+        raise InputError(f"{source}: {explain(error, model, is_toml=is_toml)}") from None
     if misread := next(_misreadings(content, document, ()), None):
         raise InputError(f"{source}: {misread}")
     return document
@@ -91,13 +94,39 @@ def _misreading(given: object, read: object) -> str | None:
     return None
 
 
-def explain(error: ValidationError, model: type[BaseModel]) -> str:
+def explain(error: ValidationError, model: type[BaseModel], *, is_toml: bool = False) -> str:
     # A misspelt key also shows up as a missing one; the misspelling is the more useful news.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    faults = [fault for fault in faults if not _follows_from_others(fault)]
+    if is_toml:
+        faults = _in_toml_words(faults)
     lines = [_explain_fault(fault, model) for fault in faults[:_MAX_FAULTS_SHOWN]]
     if len(faults) > len(lines):
         lines.append(f"and {len(faults) - len(lines)} more")
     return "; ".join(lines)
+
+
+def _follows_from_others(fault: ErrorDetails) -> bool:
+    """A list that is too short only without its faulty entries."""
+    if fault["type"] != "too_short" or not isinstance(fault["input"], list):
+        return False
+    return len(fault["input"]) >= int(fault["ctx"]["min_length"])
+
+
+def _in_toml_words(faults: Sequence[ErrorDetails]) -> list[ErrorDetails]:
+    """The faults of a value that may be of several kinds become one."""
+    worded: list[ErrorDetails] = []
+    for fault in faults:
+        location, kind = fault["loc"], wanted_kind(fault)
+        if kind and location and _ALTERNATIVE.fullmatch(str(location[-1])):
+            location = location[:-1]
+        if kind is None:
+            worded.append(fault)
+        elif worded and worded[-1]["loc"] == location:
+            worded[-1]["msg"] += f" or {kind}"
+        else:
+            worded.append({**fault, "loc": location, "msg": f"should be {kind}"})
+    return worded
 
 
 def _explain_fault(fault: ErrorDetails, model: type[BaseModel]) -> str:
@@ -120,10 +149,19 @@ def _explain_fault(fault: ErrorDetails, model: type[BaseModel]) -> str:
             return f"{prefix}should be a table of keys and values"
         case "tuple_type" | "list_type" if isinstance(fault["input"], dict):
             return f"{prefix}should be a list (in TOML, write [[{location[-1]}]])"
-    demand = fault["msg"].removeprefix("Input ")
-    given = repr(fault["input"])
+    return prefix + _demand(fault, prefix)
+
+
+def _demand(fault: ErrorDetails, prefix: str) -> str:
+    if fault["type"] == "too_short":
+        return f"too few entries, give at least {fault['ctx']['min_length']}"
+    if fault["type"] == "too_long":
+        return f"too many entries, give at most {fault['ctx']['max_length']}"
+    demand = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")
+    demand = demand.replace("valid dictionary", "table")
+    given = spelt(fault["input"])
     is_secret = "@" in given or re.search("url|password|token|secret", prefix + given)
-    return f"{prefix}{demand[0].lower()}{demand[1:]}" + ("" if is_secret else f", not {given[:40]}")
+    return f"{demand[0].lower()}{demand[1:]}" + ("" if is_secret else f", not {given[:40]}")
 
 
 def _prefix(location: _Location) -> str:
