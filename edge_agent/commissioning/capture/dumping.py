@@ -52,13 +52,20 @@ def dump(
         ) from error
 
 
-def replay(path: Path, profiles: Catalogue, name: str | None = None) -> Replay:
+def profile_for(
+    capture: Capture, source: object, profiles: Catalogue, name: str | None
+) -> tuple[str, Profile]:
     """`name` stands in for the capture's own profile."""
-    capture = load_json(path, Capture)
     if (name := name or capture.profile) is None:
-        raise InputError(f"{path}: profile: the capture names none; add --profile NAME")
-    profile = _named(name, profiles, f"{path}: profile")
-    require_variant(profile, capture.variant, f"{path}: variant")
+        raise InputError(f"{source}: profile: the capture names none; add --profile NAME")
+    profile = _named(name, profiles, f"{source}: profile")
+    require_variant(profile, capture.variant, f"{source}: variant")
+    return name, profile
+
+
+def replay(path: Path, profiles: Catalogue, name: str | None = None) -> Replay:
+    capture = load_json(path, Capture)
+    name, profile = profile_for(capture, path, profiles, name)
     readings = decode(capture, profile)
     faults = list(differences(capture.readings, readings))
     if not readings and not faults:

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from edge_agent.commissioning.capture.register_server import serve_registers
+from edge_agent.commissioning.capture.register_server import LOOPBACK, serve_registers
 from edge_agent.devices.modbus.probe import read_device
 from edge_agent.devices.profiles.profile import Profile
 from edge_agent.devices.profiles.roles import Reading, RoleName
@@ -48,13 +48,13 @@ class Capture(Registers):
         bulk = {key: content.pop(key) for key in ("holding", "input", "other_units")}
         return json.dumps(content | bulk, indent=1) + "\n"
 
-    def served(self) -> AbstractContextManager[DeviceAddress]:
+    def served(self, host: str = LOOPBACK, port: int = 0) -> AbstractContextManager[DeviceAddress]:
         def words(unit: int, table: str) -> Mapping[int, int]:
             is_main = self.unit_id in (None, unit)
             registers = self if is_main else self.other_units.get(unit, Registers())
             return registers.holding if table == "holding" else registers.input
 
-        return serve_registers(words)
+        return serve_registers(words, host, port)
 
 
 def decode(capture: Capture, profile: Profile) -> dict[RoleName, Decoded]:

@@ -136,9 +136,11 @@ class _Recording:
         if unit == subject.unit:
             self.device = named(device.identity, family)
         self._classify(device.profile, unit, device.chain)
-        # Settings too: they are what explains a device that does not obey.
-        if device.problem is None:
+        # Every point, also after a failed reading: they explain a device that is misread or
+        # does not obey.
+        if not link.is_silent(unit):
             with suppress(RefusedError, NoAnswerError):
+                link.open()
                 identification = Identification(link, unit, device.chain)
                 identification.values(device.profile, device.profile.points, {})
                 poller.poll()

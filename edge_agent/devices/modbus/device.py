@@ -10,6 +10,7 @@ from edge_agent.devices.modbus.writer import Target
 from edge_agent.devices.problems import DeviceProblem, Episode
 from edge_agent.devices.profiles.control_spec import Command
 from edge_agent.devices.profiles.formulas import Values
+from edge_agent.devices.profiles.invalid import why_invalid
 from edge_agent.devices.profiles.layout import FoundModel, Layout
 from edge_agent.devices.profiles.profile import STANDARD, Profile
 from edge_agent.devices.profiles.registers import Register, Sample
@@ -141,8 +142,7 @@ class Device:
             reading = self._with_guarded_counters(reading)
         self._latest = (reading, read_at_s)
         if reading is None:
-            names = ", ".join(sorted(name for name in self._role.names if values[name] is None))
-            what = Text("device.invalid", names=names) if names else Text("device.all_invalid")
+            what = why_invalid(self.profile, self._role, self.layout, samples, values)
             self._outage.begin(what, Text("device.check_profile"))
         else:
             self._last_good_at_s = read_at_s

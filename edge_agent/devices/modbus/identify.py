@@ -37,7 +37,7 @@ class Identification:
     def values(self, profile: Profile, names: Iterable[str], given: Values) -> dict[str, Value]:
         needed = profile.needed_for(names)
         layout = Layout(profile, self.chain_for(profile, needed), needed)
-        samples = {each: self._sample(profile, each) for each in dict.fromkeys(layout.to_read)}
+        samples = {each: self.sample(profile, each) for each in dict.fromkeys(layout.to_read)}
         return layout.composed({**given, **layout.points(samples)})
 
     def chain_for(self, profile: Profile, names: Iterable[str]) -> Mapping[int, FoundModel]:
@@ -76,10 +76,10 @@ class Identification:
             if name in needed
             and point.optional
             and point.access != "write"
-            and self._sample(profile, point.register(profile.encoding)) is _REFUSED
+            and self.sample(profile, point.register(profile.encoding)) is _REFUSED
         }
 
-    def _sample(self, profile: Profile, register: Register) -> Sample:
+    def sample(self, profile: Profile, register: Register) -> Sample:
         try:
             return ReadPlan([register], profile.blocks).read(self._link, self._unit)[register]
         except RefusedError as error:

@@ -1,7 +1,7 @@
 """Finds profiles by name: the shipped ones, and an installer's own."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import firmware_profiles
@@ -28,10 +28,15 @@ class Catalogue(Mapping[str, Profile]):
         return self._loaded[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(sorted(self._paths))
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._paths)
+        return len(self._names)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The folder may also hold the site file, and other TOML files that are no profiles."""
+        return sorted(name for name, path in self._paths.items() if _may_be_profile(path))
 
     def for_role(self, name: str, role: RoleName, key: str) -> Profile:
         """`key` says where the name was given, for the message."""
@@ -53,6 +58,16 @@ def profiles_with(folder: Path | None) -> Catalogue:
 
 def _files(folder: Path) -> dict[str, Path]:
     return {path.stem: path for path in folder.glob("*.toml")}
+
+
+def _may_be_profile(path: Path) -> bool:
+    if path.parent == _SHIPPED:
+        return True
+    try:
+        return not parse_toml(path).keys().isdisjoint(("points", "sunspec", "based_on", "evidence"))
+    except InputError:
+        # Loading it tells what is wrong.
+        return True
 
 
 def _tables(path: Path) -> Tables:

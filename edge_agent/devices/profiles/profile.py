@@ -86,7 +86,8 @@ class Profile(Section):
                 try:
                     profile._resolved[name] = cls.model_validate(changed)
                 except ValidationError as error:
-                    raise ValueError(f"variants.{name}: {explain(error, cls)}") from error
+                    fault = explain(error, cls, is_toml=True)
+                    raise ValueError(f"variants.{name}: {fault}") from error
         return profile
 
     @model_validator(mode="after")

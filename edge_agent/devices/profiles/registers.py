@@ -38,6 +38,10 @@ def unit_or(own: int | None, usual: int) -> int:
     return usual if own is None else own
 
 
+def in_hex(words: Sequence[int]) -> str:
+    return " ".join(f"0x{word:04X}" for word in words)
+
+
 def word_count(data_type: DataType, text_registers: int = 1) -> int:
     return text_registers if data_type == "text" else struct.calcsize(_FORMATS[data_type]) // 2
 

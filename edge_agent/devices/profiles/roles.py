@@ -51,6 +51,11 @@ class Role(Section):
         """What a reading is made from."""
         raise NotImplementedError
 
+    @property
+    def essential_names(self) -> list[str]:
+        """Those of `names` without which there is no reading."""
+        raise NotImplementedError
+
     def reading(self, values: Values, read_at_s: float) -> Reading | None:
         raise NotImplementedError
 
@@ -74,6 +79,10 @@ class MeterRole(Role):
     def names(self) -> set[str]:
         phases = [*self.phase_current_a, *self.phase_power_w]
         return names_in([self.power_w, *phases, self.import_wh, self.export_wh])
+
+    @property
+    def essential_names(self) -> list[str]:
+        return list(names_in([self.power_w]))
 
     def reading(self, values: Values, read_at_s: float) -> GridReading | None:
         if (power_kw := _kilo(self.power_w, values)) is None:
@@ -114,6 +123,10 @@ class InverterRole(Role):
     def names(self) -> set[str]:
         return names_in([self.pv_w, self.output_w])
 
+    @property
+    def essential_names(self) -> list[str]:
+        return list(names_in([self.pv_w]))
+
     def reading(self, values: Values, read_at_s: float) -> float | None:
         return _kilo(self.pv_w, values)
 
@@ -135,6 +148,10 @@ class BatteryRole(Role):
     @property
     def names(self) -> set[str]:
         return names_in([self.power_w, self.soc_pct])
+
+    @property
+    def essential_names(self) -> list[str]:
+        return [*names_in([self.soc_pct]), *names_in([self.power_w])]
 
     def reading(self, values: Values, read_at_s: float) -> BatteryReading | None:
         power_kw, soc_pct = _kilo(self.power_w, values), number(self.soc_pct, values)
@@ -177,8 +194,12 @@ class WallboxRole(Role):
 
     @property
     def names(self) -> set[str]:
+        return names_in([*self.essential_names, *self.phase_current_a])
+
+    @property
+    def essential_names(self) -> list[str]:
         tested = [name for rule in self.states for name in rule.when]
-        return names_in([self.power_w, *self.phase_current_a, *tested])
+        return list(dict.fromkeys([*tested, *names_in([self.power_w])]))
 
     def reading(self, values: Values, read_at_s: float) -> WallboxReading | None:
         state = next((rule.state for rule in self.states if rule.applies(values)), None)
