@@ -59,6 +59,9 @@ def limits_in(given: Mapping[str, object]) -> dict[str, Limited]:
     low, high = numbers.get("command.min_w", -math.inf), numbers.get("command.max_w", math.inf)
     for name in numbers.keys() & _WINDOW:
         rooms[name] = Room(numbers[name] - low, high - numbers[name])
+    if low == high:
+        # A fixed setpoint has no safe side.
+        rooms.pop("command.power_w", None)
     if "command.power_w" in rooms:
         rooms["command.grid_w"] = rooms["command.power_w"]
     return {name: Limited(numbers[name]).within(rooms[name]) for name in rooms.keys() & numbers}

@@ -119,8 +119,8 @@ def test_a_batterys_window_shrinks_to_whole_steps_and_never_crosses():
         assert max_w - 100 < high_w <= max_w + 0.01
         assert low_w == high_w or min_w - 0.01 <= low_w < min(min_w + 100, high_w)
         signed_w = 100 * counts(setpoint, given) * (1 if power_w > 0 else -1)
-        assert low_w <= signed_w <= high_w
-        assert abs(signed_w - power_w) < 100
+        assert min_w == max_w or low_w <= signed_w <= high_w
+        assert abs(signed_w - power_w) <= (50 if min_w == max_w else 100)
 
 
 def test_a_setpoint_inside_its_window_takes_the_nearest_step():
