@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import replace
 
 from edge_agent.control.goal import clamp
+from edge_agent.control.reasons import Reason, because, reason_of
 from edge_agent.devices.readings import Commands, LoadReading, Snapshot, WallboxReading
 from edge_agent.site.equipment import Grid
 
@@ -16,8 +17,12 @@ class Actuator:
     """Counts in amps per phase, since that is what trips a fuse.
 
     As it is, it suits a load that takes any power in its range at once. A kind with dwell times or
-    other commands overrides `offer` and `command`.
+    other commands overrides `offer` and `command`. A current that `offer` takes from `_nearest_a`
+    or `_highest_a` brings its reason along, and `because` gives one to any other.
     """
+
+    idle_reason = Reason.NO_DEMAND
+    """Why a device of this kind has no claim."""
 
     def __init__(
         self,
@@ -34,6 +39,7 @@ class Actuator:
         """The most without a reading of the meter or of the device."""
         self.current_a = 0.0
         """On offer."""
+        self.reason = self.idle_reason
         self._is_steered = False
         self._grid = grid
         self._reading: WallboxReading | LoadReading | None = None
@@ -77,6 +83,20 @@ class Actuator:
         self._reading = snapshot.loads.get(self.name)
         if self._reading is not None:
             self._last_seen_offer_a = self.current_a
+
+    def grant(self, now_s: float, wanted_kw: float, ceiling_a: float) -> None:
+        """Makes the offer, and notes what set it."""
+        self.offer(now_s, wanted_kw, ceiling_a)
+        self.reason = reason_of(self.current_a, Reason.OWN_RULES)
+        # Or a later cycle that keeps this current would give today's reason for it.
+        self.current_a = float(self.current_a)
+
+    def leave(self, is_deaf: bool) -> None:
+        """Withdraws the offer, and notes why."""
+        self.withdraw()
+        self.reason = Reason.UNCONTROLLABLE if is_deaf else self.idle_reason
+        if self._reading is None:
+            self.reason = Reason.UNREADABLE
 
     def offer(self, now_s: float, wanted_kw: float, ceiling_a: float) -> None:
         """Move towards `wanted_kw`. The ceiling is a safety limit, and waits for no dwell time."""
@@ -122,14 +142,14 @@ class Actuator:
 
     def _nearest_a(self, power_kw: float) -> float:
         if power_kw < self.min_kw / 2:
-            return 0.0
+            return because(0.0, power_kw)
         current_a = round(power_kw / self.kw_per_amp, 1)
-        return clamp(current_a, self.min_current_a, self.max_current_a)
+        return because(clamp(current_a, self.min_current_a, self.max_current_a), power_kw)
 
     def _highest_a(self, ceiling_a: float) -> float:
         if self._reading is None:
-            ceiling_a = min(ceiling_a, self.safe_current_a)
+            ceiling_a = min(ceiling_a, because(self.safe_current_a, Reason.UNREADABLE))
         if ceiling_a >= self.max_current_a:
             return self.max_current_a
         current_a = math.floor(ceiling_a * 10 + 1e-6) / 10
-        return current_a if current_a >= self.min_current_a else 0.0
+        return because(current_a if current_a >= self.min_current_a else 0.0, ceiling_a)

@@ -2,6 +2,7 @@
 
 from edge_agent.battery import Battery
 from edge_agent.control.goal import PlannedFlows, clamp
+from edge_agent.control.reasons import Explained, Reason, because, reason_of
 from edge_agent.devices.readings import BatteryReading, BatteryWindow
 
 _BALANCED_KW = 0.05
@@ -49,21 +50,44 @@ def planned_window(battery: Battery, planned: PlannedFlows | None) -> BatteryWin
     low_kw, high_kw = -battery.max_discharge_kw, battery.power_kw
     if planned is None or planned.battery_spent:
         return BatteryWindow(low_kw, high_kw)
+    reason = Reason.COMMITMENT_AHEAD if planned.hold else Reason.PLAN
     if planned.hold > 0 or (not planned.hold and planned.grid_kw > _BALANCED_KW):
         may_import = battery.grid_charging or planned.rules_lifted
-        low_kw = planned.battery_kw if may_import else min(planned.battery_kw, 0.0)
+        low_kw = because(planned.battery_kw if may_import else min(planned.battery_kw, 0.0), reason)
     elif planned.hold < 0 or planned.grid_kw < -_BALANCED_KW:
         may_export = battery.grid_discharging or planned.rules_lifted
-        high_kw = planned.battery_kw if may_export else max(planned.battery_kw, 0.0)
+        high_kw = because(planned.battery_kw if may_export else max(planned.battery_kw, 0), reason)
     return BatteryWindow(low_kw, high_kw)
 
 
 def narrow(window: BatteryWindow, limits: BatteryWindow) -> BatteryWindow:
-    """`window`, pushed inside `limits`."""
+    """`window`, pushed inside `limits`. An edge that has to move takes the limit's reason.
+
+    The rating has none, so a command at full power keeps the reason that asked for it.
+    """
+
+    def pushed(edge_kw: float) -> float:
+        inside_kw = clamp(edge_kw, limits.min_kw, limits.max_kw)
+        has_yielded = inside_kw != edge_kw and isinstance(inside_kw, Explained)
+        return inside_kw if has_yielded else because(inside_kw, edge_kw)
+
+    return BatteryWindow(pushed(window.min_kw), pushed(window.max_kw))
+
+
+def charge_window(battery: Battery, soc_pct: float) -> BatteryWindow:
+    """What the state of charge allows."""
+    low_kw, high_kw = battery.range_now_kw(soc_pct)
     return BatteryWindow(
-        clamp(window.min_kw, limits.min_kw, limits.max_kw),
-        clamp(window.max_kw, limits.min_kw, limits.max_kw),
+        low_kw or because(0.0, Reason.BATTERY_RESERVE), high_kw or because(0.0, Reason.BATTERY_FULL)
     )
+
+
+def narrowed_by(window: BatteryWindow, planned: PlannedFlows | None) -> Reason:
+    """What set an edge, or else why the inverter may do as it likes."""
+    free = Reason.NO_PLAN
+    if planned is not None:
+        free = Reason.BATTERY_SPENT if planned.battery_spent else Reason.SELF_CONSUMPTION
+    return reason_of(window.min_kw, reason_of(window.max_kw, free))
 
 
 def steady(window: BatteryWindow, previous: BatteryWindow | None) -> BatteryWindow:

@@ -6,13 +6,22 @@ from dataclasses import replace
 
 from edge_agent.battery import battery_of
 from edge_agent.control.actuator import Actuator
-from edge_agent.control.battery import BatteryResponse, narrow, planned_window, rated_window, steady
+from edge_agent.control.battery import (
+    BatteryResponse,
+    charge_window,
+    narrow,
+    narrowed_by,
+    planned_window,
+    rated_window,
+    steady,
+)
 from edge_agent.control.curtailment import Curtailer
 from edge_agent.control.flows import FlowEstimator, Flows
 from edge_agent.control.goal import Goal, clamp
 from edge_agent.control.grid_room import MARGIN_KW, GridRoom
-from edge_agent.control.sharing import offer_blind, offer_within, wanted_powers, with_sun
-from edge_agent.devices.readings import BatteryWindow, Commands, Snapshot
+from edge_agent.control.reasons import EXPORT_LIMIT_KEY, Reason, because, reason_of
+from edge_agent.control.sharing import explained, offer_blind, offer_within, wanted_powers, with_sun
+from edge_agent.devices.readings import BATTERY, BatteryWindow, Commands, Snapshot
 from edge_agent.operator.limits import Limits
 from edge_agent.site.file import Site
 
@@ -35,12 +44,16 @@ class Controller:
 
     def decide(self, now_s: float, snapshot: Snapshot, goal: Goal, limits: Limits) -> Commands:
         deaf = snapshot.uncontrollable
-        loads = {name: claim for name, claim in goal.loads.items() if name not in deaf}
+        loads = {
+            name: explained(claim, goal.planned is not None)
+            for name, claim in goal.loads.items()
+            if name not in deaf
+        }
         goal = replace(goal, loads=loads)
         for name, actuator in self._actuators.items():
             actuator.observe(now_s, snapshot)
             if name not in loads:
-                actuator.withdraw()
+                actuator.leave(name in deaf)
         if snapshot.grid is None:
             return self._without_meter(now_s, goal, limits)
 
@@ -51,15 +64,17 @@ class Controller:
         available = self._battery_available(now_s, snapshot)
         target_kw = goal.committed_grid_kw
         if target_kw is not None:
-            target_kw = max(target_kw, lowest_kw + MARGIN_KW)
+            target_kw = because(target_kw, Reason.COMMITMENT)
+            target_kw = max(target_kw, because(lowest_kw + MARGIN_KW, lowest_kw))
         else:
             loads = with_sun(now_s, goal.loads, self._actuators, -flows.net_kw, available.max_kw)
             goal = replace(goal, loads=loads)
 
+        low_kw, high_kw = (lowest_kw, math.inf) if target_kw is None else (target_kw, target_kw)
         wanted_kw = self._wanted_kw(
             goal,
-            (lowest_kw if target_kw is None else target_kw) - flows.net_kw - available.max_kw,
-            (math.inf if target_kw is None else target_kw) - flows.net_kw - available.min_kw,
+            because(low_kw - flows.net_kw - available.max_kw, low_kw),
+            because(high_kw - flows.net_kw - available.min_kw, high_kw),
         )
         idle = {each: each.possible_a for each in self._actuators.values() if each not in wanted_kw}
         offer_within(now_s, wanted_kw, idle, room)
@@ -68,27 +83,36 @@ class Controller:
         wanted_a = {
             each: max(kw / each.kw_per_amp, each.possible_a) for each, kw in wanted_kw.items()
         }
-        ceiling_kw = min(
-            room.battery_ceiling_kw(drawn),
-            max(room.battery_ceiling_kw({**idle, **wanted_a}), 0.0),
-        )
+        left_kw = room.battery_ceiling_kw({**idle, **wanted_a})
+        ceiling_kw = min(room.battery_ceiling_kw(drawn), because(max(left_kw, 0.0), left_kw))
         floor_kw = lowest_kw - flows.net_kw - flows.controlled_kw
-        safe = BatteryWindow(min(floor_kw, max(ceiling_kw, 0.0)), max(ceiling_kw, min(floor_kw, 0)))
-        self._window = self._battery_window(now_s, snapshot, goal, flows, target_kw, safe)
+        safe = BatteryWindow(
+            because(min(floor_kw, max(ceiling_kw, 0.0)), lowest_kw),
+            because(max(ceiling_kw, min(floor_kw, 0)), ceiling_kw),
+        )
+        self._window, reason = self._battery_window(now_s, snapshot, goal, flows, target_kw, safe)
         if target_kw is None and goal.planned:
-            lowest_kw = max(lowest_kw, goal.planned.lowest_grid_kw)
+            lowest_kw = max(lowest_kw, because(goal.planned.lowest_grid_kw, Reason.PRICE))
         caps = self._pv_caps(now_s, snapshot, flows, lowest_kw, target_kw, available)
         unread = self._curtailer.blind_caps(limits.export_kw).items()
         caps |= {name: cap_kw for name, cap_kw in unread if snapshot.pv_kw.get(name) is None}
-        return self._commands(caps, limits)
+        reasons = {BATTERY: reason} if self._battery else {}
+        for name in (inverter.name for inverter in self._site.inverters):
+            uncut = Reason.UNREADABLE if snapshot.pv_kw.get(name) is None else Reason.NO_LIMIT
+            reasons[name] = reason_of(caps.get(name, math.inf), uncut)
+        return self._commands(caps, limits, reasons)
 
     def _without_meter(self, now_s: float, goal: Goal, limits: Limits) -> Commands:
         """Nothing regulates on an unknown grid value."""
         self._estimator.forget()
         self._window = None
-        goal = replace(goal, loads=with_sun(now_s, goal.loads, self._actuators, -math.inf, 0.0))
+        surplus_kw = because(-math.inf, Reason.NO_METER)
+        goal = replace(goal, loads=with_sun(now_s, goal.loads, self._actuators, surplus_kw, 0.0))
         offer_blind(now_s, self._wanted_kw(goal, 0.0, math.inf), limits.dimmed_kw)
-        return self._commands(self._curtailer.blind_caps(limits.export_kw), limits)
+        names = [BATTERY] if self._battery else []
+        names += [inverter.name for inverter in self._site.inverters]
+        caps = self._curtailer.blind_caps(limits.export_kw)
+        return self._commands(caps, limits, dict.fromkeys(names, Reason.NO_METER))
 
     def _wanted_kw(self, goal: Goal, low_kw: float, high_kw: float) -> dict[Actuator, float]:
         """Urgent loads first."""
@@ -119,17 +143,18 @@ class Controller:
         flows: Flows,
         target_kw: float | None,
         safe: BatteryWindow,
-    ) -> BatteryWindow | None:
+    ) -> tuple[BatteryWindow | None, Reason]:
         if (battery := self._battery) is None or snapshot.battery is None:
-            return None
+            return None, Reason.UNREADABLE
         rated = rated_window(battery)
         balancing_kw = -flows.net_kw - flows.controlled_kw
         if target_kw is not None:
-            window = narrow(BatteryWindow(target_kw + balancing_kw, target_kw + balancing_kw), safe)
+            power_kw = because(target_kw + balancing_kw, target_kw)
+            window = narrow(BatteryWindow(power_kw, power_kw), safe)
         else:
             window = planned_window(battery, goal.planned)
-            if self._curtailer.is_active(now_s):
-                window = BatteryWindow(window.min_kw, rated.max_kw)
+            if self._curtailer.is_active(now_s) and window.max_kw != rated.max_kw:
+                window = BatteryWindow(window.min_kw, because(rated.max_kw, Reason.PV_CUT))
             # The inverter's own loop aims at zero, so a limit seldom needs to close the window.
             must_discharge = safe.max_kw < min(balancing_kw, 0.0)
             window = BatteryWindow(
@@ -137,12 +162,17 @@ class Controller:
                 safe.max_kw if must_discharge else max(window.max_kw, safe.min_kw),
             )
         window = narrow(window, rated)
+        reason = narrowed_by(window, goal.planned)
         if window == rated:
-            return None
-        window = narrow(window, BatteryWindow(*battery.range_now_kw(snapshot.battery.soc_pct)))
+            return None, reason
+        window = narrow(window, charge_window(battery, snapshot.battery.soc_pct))
         setpoint_kw = clamp(balancing_kw, window.min_kw, window.max_kw)
-        window = steady(replace(window, setpoint_kw=setpoint_kw), self._window)
-        return replace(window, grid_kw=round(setpoint_kw - balancing_kw, 2))
+        # Of two edges, the one that the inverter's loop runs into is the one that counts.
+        edge_kw = window.max_kw if balancing_kw > window.max_kw else setpoint_kw
+        reason = reason_of(edge_kw, reason)
+        window = BatteryWindow(float(window.min_kw), float(window.max_kw), float(setpoint_kw))
+        window = steady(window, self._window)
+        return replace(window, grid_kw=round(setpoint_kw - balancing_kw, 2)), reason
 
     def _pv_caps(
         self,
@@ -158,11 +188,22 @@ class Controller:
         if target_kw is not None and available.max_kw - target_kw < battery_kw - grid_kw:
             battery_kw, grid_kw = available.max_kw, target_kw
         allowed_kw = flows.load_kw + flows.controlled_kw + battery_kw - grid_kw
-        return self._curtailer.caps(now_s, snapshot.pv_kw, allowed_kw, battery_kw)
+        caps = self._curtailer.caps(now_s, snapshot.pv_kw, allowed_kw, battery_kw)
+        return {name: because(cap_kw, grid_kw) for name, cap_kw in caps.items()}
 
-    def _commands(self, pv_limit_kw: dict[str, float], limits: Limits) -> Commands:
+    def _commands(
+        self, caps: dict[str, float], limits: Limits, reasons: dict[str, Reason]
+    ) -> Commands:
         export_kw = limits.export_kw if limits.export_kw < self._site.grid.export_kw else None
-        commands = Commands(self._window, pv_limit_kw=pv_limit_kw, export_limit_kw=export_kw)
+        if self._site.inverters:
+            reasons[EXPORT_LIMIT_KEY] = (
+                Reason.NO_LIMIT if export_kw is None else Reason.OPERATOR_EXPORT
+            )
+        reasons |= {name: actuator.reason for name, actuator in self._actuators.items()}
+        caps = {name: float(cap_kw) for name, cap_kw in caps.items()}
+        commands = Commands(
+            self._window, pv_limit_kw=caps, export_limit_kw=export_kw, reasons=reasons
+        )
         for actuator in self._actuators.values():
             commands = actuator.command(commands)
         return commands

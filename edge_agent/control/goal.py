@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from edge_agent.control.reasons import Reason
+
 
 @dataclass(frozen=True)
 class PlannedFlows:
@@ -30,6 +32,8 @@ class Claim:
     """Also take the PV surplus: all of it, or what would otherwise be fed in."""
     range_kw: tuple[float, float] = (0.0, math.inf)
     """How far a promise may move it. Only the fuse and the operator's limits go beyond."""
+    reason: Reason | None = None
+    """Why it asks for this, if there is more to say than that it is urgent or planned."""
 
 
 @dataclass(frozen=True)

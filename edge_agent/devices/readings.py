@@ -135,6 +135,11 @@ class Commands:
     """The operator's cap at the grid connection, for an inverter's own export limiter."""
     other_loads: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """The values that each device's profile takes, such as `command.power_w`."""
+    reasons: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """Why each device gets its command, or none: a code by its name.
+
+    A further command has a key with a slash: `NAME/phases` or `grid/export_limit`.
+    """
 
 
 @dataclass(frozen=True)

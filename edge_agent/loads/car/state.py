@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from edge_agent.control.goal import Claim
+from edge_agent.control.reasons import Reason
 from edge_agent.loads.car.demand import Car
 from edge_agent.loads.car.past_stays import StayEnds
 from edge_agent.loads.car.stays import Stay
@@ -79,14 +80,18 @@ class WallboxState(LoadState):
         min_kw, max_kw = self.wallbox.power_range_kw(self.grid, self.phases)
         if stay.is_full:
             # Current stays on offer, or a car that only slept could never show it.
-            return Claim(0.0 if stay.mode == "solar" else min_kw, sun="spare")
+            offer_kw = 0.0 if stay.mode == "solar" else min_kw
+            return Claim(offer_kw, sun="spare", reason=Reason.CAR_FULL)
         if not stay.wants_energy:
-            return Claim(0.0, sun="spare" if stay.mode == "default" else None)
+            return Claim(
+                0.0, sun="spare" if stay.mode == "default" else None, reason=Reason.CHARGED
+            )
         if stay.mode == "solar":
-            return Claim(0.0, sun="only")
+            return Claim(0.0, sun="only", reason=Reason.COMMITMENT if is_committed else Reason.WISH)
         # A promise was checked against the car's true need, and does not yield to a mere margin.
         soon = now if is_committed else now + _MARGIN
         hours_left = max((stay.departure - soon) / timedelta(hours=1), 0.0)
         most_kwh = hours_left * max_kw * self.wallbox.efficiency
         urgent = stay.mode == "now" or stay.needed_kwh > most_kwh
-        return Claim(max_kw if planned_kw is None else planned_kw, urgent, "spare")
+        reason = (Reason.WISH if stay.mode == "now" else Reason.DEPARTURE) if urgent else None
+        return Claim(max_kw if planned_kw is None else planned_kw, urgent, "spare", reason=reason)
