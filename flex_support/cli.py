@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Protocol
 
 from flex_support.errors import InputError
-from flex_support.logs import JournalFormatter, RepeatFilter, stderr_is_journal
+from flex_support.logs import LEVELS, TRACE, JournalFormatter, RepeatFilter, stderr_is_journal
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -36,10 +36,17 @@ def dispatch(
     parser.add_argument("--version", action="version", version=version("flex-gateway"))
     choices = parser.add_subparsers(dest="subcommand", required=True, metavar="COMMAND")
     for name, module in subcommands.items():
-        module.add_arguments(
-            choices.add_parser(name, help=module.__doc__, description=module.__doc__)
+        subparser = choices.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(subparser)
+        subparser.add_argument(
+            "--log-level",
+            type=str.lower,
+            choices=LEVELS,
+            help="how much to log on standard error; trace adds every Modbus request and reply",
         )
     arguments = parser.parse_args(argv)
+    if arguments.log_level:
+        log_to_stderr(LEVELS[arguments.log_level])
     try:
         return subcommands[arguments.subcommand].run(arguments)
     except InputError as error:
@@ -55,6 +62,8 @@ def dispatch(
 
 
 def log_to_stderr(level: int = logging.INFO) -> None:
+    """The first call counts, so `--log-level` overrules a command's own choice."""
+    logging.addLevelName(TRACE, "TRACE")
     stamped = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
     handler = logging.StreamHandler()
     handler.setFormatter(JournalFormatter() if stderr_is_journal() else stamped)

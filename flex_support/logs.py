@@ -7,6 +7,16 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+TRACE = 5
+"""The level of every single message to and from a device."""
+LEVELS = {
+    "error": logging.ERROR,
+    "warning": logging.WARNING,
+    "info": logging.INFO,
+    "debug": logging.DEBUG,
+    "trace": TRACE,
+}
+
 _PRIORITIES = ((logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 _DEBUG_PRIORITY = 7
 _FRAMES_SHOWN = 8
@@ -40,6 +50,7 @@ class RepeatFilter(logging.Filter):
     """Passes the same error once an hour, or again after its logger has told of a recovery.
 
     Warnings always pass: they mark changes, such as the grid operator's limit coming back.
+    So do the lines below INFO, which tell of no recovery.
     """
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
@@ -49,7 +60,7 @@ class RepeatFilter(logging.Filter):
 
     def filter(self, record: logging.LogRecord) -> bool:
         passed_at_s = self._passed_at_s.setdefault(record.name, {})
-        if record.levelno <= logging.INFO or len(passed_at_s) > _MAX_REMEMBERED:
+        if record.levelno == logging.INFO or len(passed_at_s) > _MAX_REMEMBERED:
             passed_at_s.clear()
         if record.levelno < logging.ERROR:
             return True

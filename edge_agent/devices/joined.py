@@ -64,6 +64,8 @@ def _merged(first: Any, second: Any) -> Any:
         return {name: _merged(first.get(name), second.get(name)) for name in {**first, **second}}
     if isinstance(first, frozenset):
         return first | second
+    if isinstance(first, tuple):
+        return first + second
     return second if first is None else first
 
 

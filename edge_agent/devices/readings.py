@@ -68,6 +68,18 @@ class LoadReading:
 
 
 @dataclass(frozen=True)
+class RegisterWrite:
+    at_s: float
+    """Monotonic time of its answer, or of its failure."""
+    devices: tuple[str, ...]
+    """Those behind this unit id."""
+    unit: int
+    register: int
+    words: tuple[int, ...]
+    error: str | None = None
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """The home at one moment, by device name. A stale or failed reading is None."""
 
@@ -84,6 +96,8 @@ class Snapshot:
     Also every inverter that cannot follow a PV limit, even if its export limiter works.
     """
     other_loads: Mapping[str, LoadReading | None] = field(default_factory=dict)
+    writes: tuple[RegisterWrite, ...] = field(default=(), compare=False)
+    """What was sent to the devices since the last snapshot, for the flight record."""
 
     @property
     def loads(self) -> dict[str, WallboxReading | LoadReading | None]:

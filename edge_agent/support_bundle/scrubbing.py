@@ -15,6 +15,8 @@ _PATTERNS = (
     (r"[^\s\"'/]+:(?!//)[^\s\"']+@", f"{REMOVED}@"),
     (r"(://[^\s\"'?]*\?)[^\s\"']+", rf"\1{REMOVED}"),
     (r"(?i)((?:password|secret|token|api_?key|latitude|longitude)=)[^\s\"']+", rf"\1{REMOVED}"),
+    # A traced Modbus reply may spell a serial number.
+    (r"(bytes \[)[0-9a-f ]+", rf"\1{REMOVED}"),
     # Such a link is named after the adapter's serial number.
     (r"(/by-id/)[^\s\"'?]+", rf"\1{REMOVED}"),
     (r"(?i)(serial(?: number)?[:=] ?)[\w-]+", rf"\1{REMOVED}"),

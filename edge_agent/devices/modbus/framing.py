@@ -57,6 +57,11 @@ class Request(NamedTuple):
     def is_write(self) -> bool:
         return self.message.function_code in _WRITES
 
+    def __str__(self) -> str:
+        message = self.message
+        what = f"write {list(message.registers)}" if self.is_write else f"read {message.count}"
+        return f"unit {self.unit}, function {message.function_code}: {what} at {message.address}"
+
     def answer_in(self, unit: int, pdu: bytes) -> ModbusPDU | None:
         """The shape is checked first, since the decoder raises on some wrong ones."""
         function = self.message.function_code

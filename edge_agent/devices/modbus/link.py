@@ -1,5 +1,6 @@
 """One Modbus bus: one request at a time, each matched with its own answer."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -15,6 +16,9 @@ from edge_agent.devices.profiles.registers import Table
 from edge_agent.site.address import DeviceAddress
 from edge_agent.texts.text import Text, text_of
 from flex_support.clock import Clock, SystemClock
+from flex_support.logs import TRACE
+
+_log = logging.getLogger(__name__)
 
 BitTable = Literal["coil", "discrete"]
 
@@ -26,6 +30,7 @@ _BUSY = 6
 _NO_SUCH_UNIT = 11
 _BUSY_PAUSES_S = (0.1, 0.3)
 _WAIT_SLICE_S = 0.1
+_TRACED_BYTES = 520
 _KNOWN_EXCEPTIONS = (1, 2, 3, 4, 6, 10, 11)
 
 
@@ -60,6 +65,8 @@ class Link:
     ) -> None:
         self.connections_made = 0
         self.while_write_waits: Callable[[], None] = lambda: None
+        self.on_write: Callable[[int, int, Sequence[int], str | None], None] = lambda *_: None
+        """Is told unit, address and words of each write, and why it failed, if it did."""
         self._address = address
         self._pacing = pacing
         self._clock = clock or SystemClock()
@@ -118,6 +125,11 @@ class Link:
         self._await_write_turn(peer.written_at_s + peer.pacing.write_gap_s)
         try:
             self._ask(request, lambda: Text("device.writing_register", address=address))
+        except DeviceError as error:
+            self.on_write(unit, address, words, str(error))
+            raise
+        else:
+            self.on_write(unit, address, words, None)
         finally:
             peer.written_at_s = self._clock.monotonic()
 
@@ -167,17 +179,32 @@ class Link:
             self._sleep(pause_s)
         if self._address.is_rtu:
             channel.drain(0)
-        channel.send(self._framing.frame(request))
-        deadline_s = self._waiting.monotonic() + self._timeout_for(peer)
-        answer = None
-        while answer is None and (left_s := deadline_s - self._waiting.monotonic()) > 0:
-            answer = self._framing.answer(request, channel.receive(left_s))
+        answer = self._send_and_receive(channel, request, self._timeout_for(peer))
         self._idle_since_s = self._clock.monotonic()
         peer.is_silent = answer is None
         if answer is None:
             self._recover(channel, peer, has_settled=self._idle_since_s >= settled_at_s)
             raise NoAnswerError(Text("device.no_answer", address=self._address))
         self._timeouts = 0
+        return answer
+
+    def _send_and_receive(
+        self, channel: Channel, request: Request, timeout_s: float
+    ) -> ModbusPDU | None:
+        frame = self._framing.frame(request)
+        _log.log(TRACE, "modbus %s: %s", self._address, request)
+        channel.send(frame)
+        sent_at_s, answer, received = self._waiting.monotonic(), None, b""
+        while answer is None and (left_s := sent_at_s + timeout_s - self._waiting.monotonic()) > 0:
+            data = channel.receive(left_s)
+            received = (received + data)[-_TRACED_BYTES:]
+            answer = self._framing.answer(request, data)
+        if _log.isEnabledFor(TRACE):
+            outcome = "no answer" if answer is None else "answer"
+            if answer is not None and answer.isError():
+                outcome = f"exception {answer.exception_code}"
+            took = f"{outcome} after {1000 * (self._waiting.monotonic() - sent_at_s):.0f} ms"
+            _log.log(TRACE, "modbus %s: %s, bytes [%s]", self._address, took, received.hex(" "))
         return answer
 
     def _recover(self, channel: Channel, peer: Peer, *, has_settled: bool) -> None:
@@ -192,6 +219,7 @@ class Link:
 
     def _no_answer(self, key: str, error: OSError) -> NoAnswerError:
         reason = error.strerror or text_of(error)
+        _log.log(TRACE, "modbus %s: %s", self._address, reason)
         return NoAnswerError(Text(key, address=self._address, reason=reason))
 
     def _timeout_for(self, peer: Peer) -> float:

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 from edge_agent.devices.modbus.command_values import commands_by_device
@@ -25,6 +26,7 @@ from edge_agent.devices.readings import (
     Commands,
     GridReading,
     Health,
+    RegisterWrite,
     Snapshot,
     WallboxReading,
 )
@@ -39,6 +41,7 @@ _MAX_AGE_CYCLES = 3
 _LEAST_MAX_AGE_S = 5.0
 _SHUTDOWN_WAIT_S = 15.0
 _OVERLOAD_FACTOR = 3
+_MAX_WRITES_KEPT = 200
 
 ReadingT = TypeVar("ReadingT")
 
@@ -61,6 +64,7 @@ class ModbusPlant:
         self._devices: dict[str, Device] = {}
         self._contact: LimitContact | None = None
         self._contact_seen_s: float | None = None
+        self._writes: deque[RegisterWrite] = deque(maxlen=_MAX_WRITES_KEPT)
         self._links: list[Link] = []
         self._inline_units: list[Station] = []
         self._workers: list[Worker] = []
@@ -68,6 +72,7 @@ class ModbusPlant:
             entries = [entry for entry in self._entries if entry.address.bus == address.bus]
             pacing = Pacing.slowest([entry.profile.pacing for entry in entries] or [Pacing()])
             link = Link(address, pacing, clock, timeout_s=timeout_s)
+            link.on_write = partial(self._note_write, entries)
             self._links.append(link)
             units = self._wire(link, address, entries)
             if background:
@@ -104,6 +109,7 @@ class ModbusPlant:
                 for name, device in self._devices.items()
                 if name != METER and not device.takes_commands(now_s)
             ),
+            writes=tuple(self._writes.popleft() for _ in range(len(self._writes))),
         )
 
     def health(self) -> Mapping[str, Health]:
@@ -157,6 +163,20 @@ class ModbusPlant:
             self._contact = LimitContact(link, contact, self._clock)
             units.append(self._contact)
         return units
+
+    def _note_write(
+        self,
+        entries: Sequence[Entry],
+        unit: int,
+        register: int,
+        words: Sequence[int],
+        error: str | None,
+    ) -> None:
+        # A profile may put a point on another unit than the device's own.
+        owners = [entry for entry in entries if entry.unit == unit] or entries
+        names = tuple(entry.name for entry in owners if entry.name != METER)
+        now_s = self._clock.monotonic()
+        self._writes.append(RegisterWrite(now_s, names, unit, register, tuple(words), error))
 
     def _options(self, entry: Entry) -> Options:
         site, device, permission = self._site, entry.device, None
