@@ -55,7 +55,6 @@ class Agent:
         self._clock = clock
         self._outbox = outbox
         self._cycle = ControlCycle(site, plant, clock)
-        self._plant = plant
         self.loads = self._cycle.loads
         self.wish_types = {load.kind: load.wish_type for load in self.loads if load.wish_type}
         self._limit_recorder = LimitRecorder()
@@ -134,7 +133,7 @@ class Agent:
             now=self._clock.now(),
             situation=situation,
             commands=self.commands,
-            devices=self._plant.health(),
+            devices=self._cycle.health(),
             loads=loads,
             load_status=load_status,
             planned=planning.planned,

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
+from edge_agent.agent.event_log import EventLog
 from edge_agent.control.controller import Controller
 from edge_agent.control.meter_watch import MeterWatch
 from edge_agent.control.slot_meter import SlotMeans, SlotMeter
-from edge_agent.devices.readings import Commands, Plant, Snapshot
+from edge_agent.devices.readings import METER, Commands, Health, Plant, Snapshot
 from edge_agent.loads.kinds import KINDS
 from edge_agent.loads.load import LoadState
 from edge_agent.operator.limits import Limits, LimitTracker
@@ -15,6 +16,7 @@ from edge_agent.pool.ledger import Ledger
 from edge_agent.scheduling.schedule import Schedule, goal_at
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
+from edge_agent.texts.text import Text
 from flex_protocol.slots import slot_start
 from flex_support.clock import Clock
 
@@ -44,6 +46,8 @@ class ControlCycle:
         actuators = [actuator for load in self.loads for actuator in load.actuators]
         self._controller = Controller(site, actuators)
         self._meter_watch = MeterWatch(site.meter.delay_s)
+        self._meter_is_frozen = False
+        self._event_log = EventLog(actuators)
         self.limits = LimitTracker(site)
         self.commands = Commands()
 
@@ -56,7 +60,10 @@ class ControlCycle:
     def run(self, orders: Orders, is_dated: bool = True) -> tuple[Situation, SlotMeans | None]:
         snapshot = self._plant.snapshot()
         now, now_s = self._clock.now(), self._clock.monotonic()
-        if snapshot.grid and self._meter_watch.is_frozen(now_s, snapshot.grid, self._is_steering):
+        self._meter_is_frozen = is_frozen = bool(
+            snapshot.grid and self._meter_watch.is_frozen(now_s, snapshot.grid, self._is_steering)
+        )
+        if is_frozen:
             snapshot = replace(snapshot, grid=None)
         limits = self.limits.update(now if is_dated else None, now_s, snapshot.limit_signal)
         finished = self._meter.add(now, now_s, snapshot, self._pv_is_cut(snapshot, limits))
@@ -70,9 +77,25 @@ class ControlCycle:
         self.commands = self._controller.decide(now_s, snapshot, goal, limits)
         self._plant.apply(self.commands)
         situation = Situation(
-            now, snapshot, states, limits, committed_kw, self.limits.at, self._meter.metered
+            now,
+            snapshot,
+            states,
+            limits,
+            committed_kw,
+            self.limits.at,
+            self._meter.metered,
+            is_frozen,
         )
+        self._event_log.add(now_s, situation, self.commands)
         return situation, finished
+
+    def health(self) -> Mapping[str, Health]:
+        """For any thread. A transport cannot tell that its meter is frozen."""
+        health = dict(self._plant.health())
+        if self._meter_is_frozen and METER in health:
+            problem, advice = Text("device.frozen"), Text("device.check_frozen")
+            health[METER] = replace(health[METER], problem=problem, advice=advice)
+        return health
 
     def _pv_is_cut(self, snapshot: Snapshot, limits: Limits) -> bool:
         """By our cap or by the inverter's own limiter. The forecast must not learn from it."""

@@ -23,6 +23,8 @@ class Situation:
     limits_at: Callable[[datetime], Limits] | None = None
     """The limits that are known to come. Without it, the present ones last."""
     metered: Metered = field(default_factory=Metered)
+    meter_is_frozen: bool = False
+    """It answers, but is not believed, and so the snapshot has no grid reading."""
 
     @property
     def outline(self) -> object:

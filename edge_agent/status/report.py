@@ -6,10 +6,11 @@ from datetime import datetime
 from typing import Any
 
 from edge_agent.agent.view import AgentView, LoadView
-from edge_agent.devices.readings import Snapshot
+from edge_agent.control.reasons import wording
 from edge_agent.feeds.service import Feeds
 from edge_agent.pool.ledger import Ledger
 from edge_agent.pool.link import PoolLink
+from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
 from edge_agent.storage.damage import files_set_aside
 from edge_agent.texts.text import Text
@@ -30,13 +31,16 @@ def report_status(
         "opt_out": view.opt_out,
         "reserve_pct": view.reserve_pct,
     }
+    commands = asdict(view.commands)
+    reasons = commands.pop("reasons")
     return {
         "running": True,
         "home": site.home.id,
         "time": _stamp(view.now),
         "read_only": site.control.read_only,
-        "flows": situation and _flows(situation.snapshot),
-        "commands": asdict(view.commands),
+        "flows": situation and _flows(situation),
+        "commands": commands,
+        "reasons": {key: {"code": code, "text": wording(code)} for key, code in reasons.items()},
         "devices": {name: asdict(health) for name, health in view.devices.items()},
         "limits": situation and asdict(situation.limits),
         **view.load_status,
@@ -50,11 +54,13 @@ def report_status(
     }
 
 
-def _flows(snapshot: Snapshot) -> dict[str, Any]:
+def _flows(situation: Situation) -> dict[str, Any]:
+    snapshot = situation.snapshot
     grid, battery, boxes = snapshot.grid, snapshot.battery, snapshot.wallboxes
     return {
         "grid_kw": grid and grid.power_kw,
         "grid_current_a": grid and grid.phase_current_a,
+        "meter_frozen": situation.meter_is_frozen,
         "pv_kw": dict(snapshot.pv_kw),
         "battery_kw": battery and battery.power_kw,
         "battery_soc_pct": battery and battery.soc_pct,
@@ -110,4 +116,6 @@ def faults(cycle_age_s: float | None, flows: Mapping[str, Any] | None) -> list[s
         return [Text("agent.not_started")]
     if cycle_age_s > STALLED_AFTER_S:
         return [Text("agent.stalled", seconds=cycle_age_s)]
+    if flows.get("meter_frozen"):
+        return [Text("agent.frozen_meter")]
     return [Text("agent.no_meter")] if flows["grid_kw"] is None else []

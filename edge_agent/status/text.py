@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from edge_agent.control.command_words import commands_in_words, explained_commands, label
+
 _Row = tuple[str, str]
 _Json = Mapping[str, Any]
 
@@ -14,7 +16,7 @@ def describe_status(status: _Json) -> str:
         ("Home", f"{status['home']}: running{mode}, {status['time']}"),
         *_flows(status["flows"]),
         *_other_loads(status.get("loads", {})),
-        *_commands(status["commands"], status["read_only"]),
+        *_commands(status),
         *_limits(status["limits"]),
         *_cars_and_plan(status),
         *_dealings(status),
@@ -31,7 +33,7 @@ def describe_cars(status: _Json) -> str:
 
 
 def _table(rows: Iterable[_Row]) -> str:
-    return "\n".join(f"{label:<11}{text}" for label, text in rows)
+    return "\n".join(f"{head:<11}{text}" for head, text in rows)
 
 
 def _kw(power_kw: float | None, positive: str = "", negative: str = "") -> str:
@@ -47,7 +49,10 @@ def _flows(flows: _Json | None) -> Iterator[_Row]:
         yield "Grid", "not read yet"
         return
     currents = " / ".join(f"{each:z.1f}" for each in flows["grid_current_a"] or ())
-    yield "Grid", _kw(flows["grid_kw"], "import", "export") + (currents and f" ({currents} A)")
+    detail = (
+        ", the meter is frozen" if flows.get("meter_frozen") else currents and f" ({currents} A)"
+    )
+    yield "Grid", _kw(flows["grid_kw"], "import", "export") + detail
     for name, power_kw in flows["pv_kw"].items():
         yield "PV", f"{name}: {_kw(power_kw)}"
     if flows["battery_kw"] is not None:
@@ -69,14 +74,12 @@ def _other_loads(loads: _Json) -> Iterator[_Row]:
             yield "Load", ", ".join([f"{name}: {_kw(load['power_kw'])}", *facts])
 
 
-def _commands(commands: _Json, read_only: bool) -> Iterator[_Row]:
-    parts = [f"{name} {amps:.1f} A" for name, amps in commands["wallbox_current_a"].items()]
-    parts += [f"{name} up to {_kw(cap_kw)}" for name, cap_kw in commands["pv_limit_kw"].items()]
-    for name, values in commands.get("other_loads", {}).items():
-        parts += [f"{name} {key.rpartition('.')[2]} {value:g}" for key, value in values.items()]
-    if window := commands["battery"]:
-        parts.append(f"battery from {window['min_kw']:+.2f} to {window['max_kw']:+.2f} kW")
-    yield "Would send" if read_only else "Commands", ", ".join(parts) or "none"
+def _commands(status: _Json) -> Iterator[_Row]:
+    commands = status["commands"]
+    parts = [f"{label(key)} {words}" for key, words in commands_in_words(commands).items()]
+    yield "Would send" if status["read_only"] else "Commands", ", ".join(parts) or "none"
+    if codes := {key: each["code"] for key, each in status.get("reasons", {}).items()}:
+        yield from (("", f"  {line}") for line in explained_commands(commands, codes).values())
 
 
 def _limits(limits: _Json | None) -> Iterator[_Row]:

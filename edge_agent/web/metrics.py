@@ -20,6 +20,11 @@ def gauges(state: _Json) -> Iterator[Metric]:
         ("plan_age_seconds", "Since the last plan.", state["plan"].get("age_s")),
         ("troubles", "Faults of clock, disk or planning.", len(state["trouble"])),
         ("device_up", "1 if the device has no problem.", _by_device(devices_up)),
+        (
+            "meter_frozen",
+            "1 if its values stand still.",
+            flows.get("meter_frozen"),
+        ),
         ("grid_watts", "Positive on import.", _scaled(flows.get("grid_kw"), 1000)),
         ("pv_watts", "PV power.", _by_device(flows.get("pv_kw", {}), 1000)),
         ("battery_watts", "Positive on charging.", _scaled(flows.get("battery_kw"), 1000)),

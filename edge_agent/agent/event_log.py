@@ -1,0 +1,105 @@
+"""Logs what changes in the control cycle: the binding limit, a car's stay, a frozen meter."""
+
+import logging
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+from edge_agent.control.actuator import Actuator
+from edge_agent.control.reasons import FUSES, Reason, wording
+from edge_agent.devices.readings import METER, Commands
+from edge_agent.scheduling.situation import Situation
+from edge_agent.texts.text import Text
+
+log = logging.getLogger(__name__)
+
+_BURST_LINES = 6.0
+_ONE_MORE_EVERY_S = 600.0
+_LIMITS = {
+    **dict.fromkeys(FUSES, "fuse"),
+    **{
+        reason: reason
+        for reason in (
+            Reason.IMPORT_LIMIT,
+            Reason.EXPORT_LIMIT,
+            Reason.OPERATOR_IMPORT,
+            Reason.OPERATOR_EXPORT,
+            Reason.DIMMING,
+            Reason.NO_METER,
+        )
+    },
+}
+"""An even load lets the phases take turns, so they count as one limit."""
+# These hold a current for a moment, and say nothing about the limit behind it.
+_PASSING = (Reason.OFFER_GAP, Reason.DWELL, Reason.PHASE_SWITCH)
+
+
+@dataclass
+class _Subject:
+    """One thing that changes. After a burst of lines it gets few, and the last is always true."""
+
+    state: Hashable
+    logged: Hashable
+    seen_at_s: float
+    credit: float = _BURST_LINES
+    changes: int = 0
+
+    def is_news(self, now_s: float, state: Hashable) -> bool:
+        earned = (now_s - self.seen_at_s) / _ONE_MORE_EVERY_S
+        self.credit, self.seen_at_s = min(self.credit + earned, _BURST_LINES), now_s
+        self.changes += state != self.state
+        self.state = state
+        return state != self.logged and self.credit >= 1
+
+    def tell(self, level: int, text: str) -> None:
+        if self.changes > 1:
+            text += f" (the last of {self.changes} changes)"
+        log.log(level, "%s", text)
+        self.logged, self.credit, self.changes = self.state, self.credit - 1, 0
+
+
+class EventLog:
+    def __init__(self, actuators: Iterable[Actuator]) -> None:
+        self._actuators = {actuator.name: actuator for actuator in actuators}
+        self._subjects: dict[tuple[str, str], _Subject] = {}
+        self._now_s = 0.0
+
+    def add(self, now_s: float, situation: Situation, commands: Commands) -> None:
+        self._now_s = now_s
+        self._meter(situation)
+        for name, box in situation.snapshot.wallboxes.items():
+            is_known = box is not None and (box.state.has_car or box.state.is_empty)
+            if box and is_known and (news := self._news(name, "car", box.state.has_car)):
+                what = "is plugged in" if box.state.has_car else "has left"
+                news.tell(logging.INFO, f"{name}: a car {what}")
+        for name, reason in commands.reasons.items():
+            if name in self._actuators:
+                self._running(self._actuators[name])
+            if "/" not in name and reason not in _PASSING:
+                self._limit(name, Reason(reason))
+
+    def _meter(self, situation: Situation) -> None:
+        is_frozen = situation.meter_is_frozen
+        # A meter that has fallen silent may well be frozen still.
+        if (is_frozen or situation.snapshot.grid) and (news := self._news(METER, "", is_frozen)):
+            if is_frozen:
+                news.tell(logging.WARNING, f"{METER}: {Text('device.frozen')}")
+            else:
+                news.tell(logging.INFO, f"{METER}: no longer frozen")
+
+    def _running(self, actuator: Actuator) -> None:
+        if news := self._news(actuator.name, "running", actuator.current_a > 0):
+            what = f"starts at {actuator.current_a:g} A" if actuator.current_a else "pauses"
+            news.tell(logging.INFO, f"{actuator.name}: {what}, because {wording(actuator.reason)}")
+
+    def _limit(self, name: str, reason: Reason) -> None:
+        if news := self._news(name, "limit", _LIMITS.get(reason, False)):
+            what = "no longer limited; its command is now"
+            if reason in _LIMITS:
+                actuator = self._actuators.get(name)
+                what = f"limited to {actuator.current_a:g} A," if actuator else "limited,"
+            news.tell(logging.INFO, f"{name}: {what} because {wording(reason)}")
+
+    def _news(self, name: str, aspect: str, state: Hashable) -> _Subject | None:
+        if (subject := self._subjects.get((name, aspect))) is None:
+            subject = self._subjects[name, aspect] = _Subject(False, False, self._now_s)
+        return subject if subject.is_news(self._now_s, state) else None
