@@ -20,7 +20,7 @@ LAYERS = {
         service
         web > status | home_assistant > status
         agent | commissioning | conformance | importing | backtest | days
-        pool > scheduling
+        pool > scheduling | recorder
         loads
         flexibility > planning | control | feeds > forecast
         operator > devices | storage | tariff

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from edge_agent.agent.clock_watch import ClockWatch
 from edge_agent.agent.control_cycle import ControlCycle, Orders
@@ -22,6 +23,8 @@ from edge_agent.pool.inbox import Incoming
 from edge_agent.pool.link import Outbox
 from edge_agent.pool.offers import empty_offer
 from edge_agent.pool.progress import ProgressWatch
+from edge_agent.recorder.format import Trigger
+from edge_agent.recorder.recorder import FlightRecorder
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
 from edge_agent.texts.text import Text
@@ -68,12 +71,14 @@ class Agent:
         self._work_queue = WorkQueue(self.planning, clock, self.clock_watch)
         self.has_work, self.work = self._work_queue.has_work, self._work_queue.work
         self.request_plan, self.defer = self._work_queue.request_plan, self._work_queue.defer
+        self.recorder = FlightRecorder(site, self._cycle.controller, clock, self.defer)
+        self._cycle.on_cycle = self.recorder.add
         self._progress = ProgressWatch(site)
         self.plan_every = SLOT
         """Only a long replay plans less often."""
         self._planned_outline: object = None
         self._plan_asked_at_s = self._woken_at_s = -math.inf
-        self._is_hung = False
+        self._is_hung = self._plan_has_failed = False
 
     @property
     def commands(self) -> Commands:
@@ -96,6 +101,14 @@ class Agent:
         return {part: text for part, text in troubles.items() if text}
 
     def cycle(self) -> None:
+        with self.recorder.noting_crash():
+            self._run_cycle()
+
+    def save_record(self) -> Path:
+        """Saves the flight record now. For any thread that may wait; raises InputError."""
+        return self.recorder.save()
+
+    def _run_cycle(self) -> None:
         self._watch_clock()
         self._watch_work()
         is_dated = self.clock_watch.trouble is None
@@ -171,6 +184,7 @@ class Agent:
         attempt = self._work_queue.attempt
         if span := self._limit_recorder.close():
             attempt("the record of limits", partial(append_span, self._state_dir, span))
+        attempt("the flight record", self.recorder.save_faults)
         self._save_loads()
         self.planning.close()
 
@@ -192,11 +206,15 @@ class Agent:
         was_hung, self._is_hung = self._is_hung, self.busy_for_s > _HUNG_AFTER_S
         if self._is_hung and not was_hung:
             log.error("planning has hung: control goes on without a plan, and nothing is offered")
+            self.recorder.note(Trigger.PLANNING, self.trouble["planning"], "hung")
             if self._outbox and (now := self.clock_watch.best_guess()):
                 self._outbox.send(empty_offer(now))
         elif was_hung and not self._is_hung:
             log.info("planning goes on")
             self.request_plan()
+        if (failure := self._work_queue.plan_failure) and not self._plan_has_failed:
+            self.recorder.note(Trigger.PLANNING, failure)
+        self._plan_has_failed = failure is not None
 
     def _tell_pool(self, situation: Situation, orders: Orders) -> None:
         now_s = self._clock.monotonic()

@@ -1,6 +1,6 @@
 """The control cycle: freeze a snapshot, decide, write."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -13,6 +13,7 @@ from edge_agent.loads.kinds import KINDS
 from edge_agent.loads.load import LoadState
 from edge_agent.operator.limits import Limits, LimitTracker
 from edge_agent.pool.ledger import Ledger
+from edge_agent.recorder.format import Cycle
 from edge_agent.scheduling.schedule import Schedule, goal_at
 from edge_agent.scheduling.situation import Situation
 from edge_agent.site.file import Site
@@ -44,12 +45,14 @@ class ControlCycle:
         self._meter = SlotMeter(site)
         self.loads = [kind(site, clock) for kind in KINDS]
         actuators = [actuator for load in self.loads for actuator in load.actuators]
-        self._controller = Controller(site, actuators)
+        self.controller = Controller(site, actuators)
         self._meter_watch = MeterWatch(site.meter.delay_s)
         self._meter_is_frozen = False
         self._event_log = EventLog(actuators)
         self.limits = LimitTracker(site)
         self.commands = Commands()
+        self.on_cycle: Callable[[Cycle, bool], None] = lambda *_: None
+        """Is told each cycle, even one that fails, and whether the meter is frozen."""
 
     def clock_stepped(self, seconds: float) -> None:
         """Wall time has jumped, so the running slot and the loads' times mean something else."""
@@ -65,6 +68,7 @@ class ControlCycle:
         )
         if is_frozen:
             snapshot = replace(snapshot, grid=None)
+        order = self.limits.order if self._site.mqtt else None
         limits = self.limits.update(now if is_dated else None, now_s, snapshot.limit_signal)
         finished = self._meter.add(now, now_s, snapshot, self._pv_is_cut(snapshot, limits))
         states: dict[str, LoadState] = {}
@@ -74,8 +78,14 @@ class ControlCycle:
         target_kw = orders.targets_kw.get(slot_start(now))
         committed_kw = None if target_kw is None else self._meter.grid_kw_to_reach(target_kw, now)
         goal = goal_at(now, orders.schedule, states, committed_kw)
-        self.commands = self._controller.decide(now_s, snapshot, goal, limits)
-        self._plant.apply(self.commands)
+        commands = None
+        try:
+            self.commands = commands = self.controller.decide(now_s, snapshot, goal, limits)
+            self._plant.apply(commands)
+        finally:
+            problems = {name: each.problem for name, each in self.health().items() if each.problem}
+            cycle = Cycle(now, now_s, snapshot, goal, limits, commands, problems, is_dated, order)
+            self.on_cycle(cycle, is_frozen)
         situation = Situation(
             now,
             snapshot,
@@ -107,4 +117,4 @@ class ControlCycle:
     @property
     def _is_steering(self) -> bool:
         commands = self.commands
-        return bool(commands.battery or commands.pv_limit_kw or self._controller.is_offering)
+        return bool(commands.battery or commands.pv_limit_kw or self.controller.is_offering)

@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from edge_agent.control.actuator import Actuator
+from edge_agent.control.command_words import OWN_LOGIC, commands_in_words
 from edge_agent.control.reasons import FUSES, Reason, wording
 from edge_agent.devices.readings import METER, Commands
 from edge_agent.scheduling.situation import Situation
@@ -75,7 +76,7 @@ class EventLog:
             if name in self._actuators:
                 self._running(self._actuators[name])
             if "/" not in name and reason not in _PASSING:
-                self._limit(name, Reason(reason))
+                self._limit(name, Reason(reason), commands)
 
     def _meter(self, situation: Situation) -> None:
         is_frozen = situation.meter_is_frozen
@@ -88,16 +89,14 @@ class EventLog:
 
     def _running(self, actuator: Actuator) -> None:
         if news := self._news(actuator.name, "running", actuator.current_a > 0):
-            what = f"starts at {actuator.current_a:g} A" if actuator.current_a else "pauses"
+            what = f"starts at {actuator.current_a:.1f} A" if actuator.current_a else "pauses"
             news.tell(logging.INFO, f"{actuator.name}: {what}, because {wording(actuator.reason)}")
 
-    def _limit(self, name: str, reason: Reason) -> None:
+    def _limit(self, name: str, reason: Reason, commands: Commands) -> None:
         if news := self._news(name, "limit", _LIMITS.get(reason, False)):
-            what = "no longer limited; its command is now"
-            if reason in _LIMITS:
-                actuator = self._actuators.get(name)
-                what = f"limited to {actuator.current_a:g} A," if actuator else "limited,"
-            news.tell(logging.INFO, f"{name}: {what} because {wording(reason)}")
+            state = "limited" if reason in _LIMITS else "no longer limited"
+            command = commands_in_words(asdict(commands)).get(name, OWN_LOGIC)
+            news.tell(logging.INFO, f"{name}: {state}; now {command}, because {wording(reason)}")
 
     def _news(self, name: str, aspect: str, state: Hashable) -> _Subject | None:
         if (subject := self._subjects.get((name, aspect))) is None:

@@ -1,4 +1,4 @@
-"""Write one archive for whoever helps with a fault, without secrets or history."""
+"""Write one archive for whoever helps with a fault, without secrets or the stored history."""
 
 import argparse
 import os
@@ -42,8 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
         if out.exists() and not zipfile.is_zipfile(out):
             raise InputError(f"{out}: exists and is no archive; name another file with --out")
         with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, text in files.items():
-                archive.writestr(name, text.encode(errors="replace"))
+            for name, content in files.items():
+                raw = content.encode(errors="replace") if isinstance(content, str) else content
+                archive.writestr(name, raw)
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}; name another file with --out") from error
     print(f"Wrote {out.absolute()}. Look through it before you send it.")

@@ -19,6 +19,8 @@ class Actuator:
     As it is, it suits a load that takes any power in its range at once. A kind with dwell times or
     other commands overrides `offer` and `command`. A current that `offer` takes from `_nearest_a`
     or `_highest_a` brings its reason along, and `because` gives one to any other.
+
+    Only the controller may change it, or a flight record would not replay.
     """
 
     idle_reason = Reason.NO_DEMAND

@@ -1,10 +1,12 @@
-"""Each command with its reason, for a person. The status and the flight record share this."""
+"""Each command with its reason, for a person. Status, log and flight record share this."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from edge_agent.control.reasons import EXPORT_LIMIT_KEY, wording
 from edge_agent.devices.readings import BATTERY
+
+OWN_LOGIC = "left to its own logic"
 
 _Json = Mapping[str, Any]
 
@@ -27,7 +29,7 @@ def explained_commands(commands: _Json, codes: Mapping[str, str]) -> dict[str, s
     """Such as "wallbox: 12.6 A, because of the main fuse on L2"."""
     words = commands_in_words(commands)
     return {
-        key: f"{label(key)}: {words.get(key, 'left to its own logic')}"
+        key: f"{label(key)}: {words.get(key, OWN_LOGIC)}"
         + (f", because {wording(codes[key])}" if key in codes else "")
         for key in {**codes, **words}
     }

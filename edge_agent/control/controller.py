@@ -157,6 +157,8 @@ class Controller:
                 window = BatteryWindow(window.min_kw, because(rated.max_kw, Reason.PV_CUT))
             # The inverter's own loop aims at zero, so a limit seldom needs to close the window.
             must_discharge = safe.max_kw < min(balancing_kw, 0.0)
+            # Beyond the rating a limit changes nothing, and must not be named for it.
+            safe = narrow(safe, rated)
             window = BatteryWindow(
                 min(window.min_kw, safe.max_kw),
                 safe.max_kw if must_discharge else max(window.max_kw, safe.min_kw),

@@ -113,6 +113,13 @@ class Snapshot:
         return sum(load.power_kw for load in self.loads.values() if load)
 
     @property
+    def dimmed_draw_kw(self) -> float:
+        """What controlled loads and battery take from the grid, as the operator counts it."""
+        charging_kw = max(self.battery.power_kw, 0.0) if self.battery else 0.0
+        grid_kw = self.grid.power_kw if self.grid else 0.0
+        return max(min(grid_kw, self.controlled_kw + charging_kw), 0.0)
+
+    @property
     def devices_kw(self) -> float:
         """The part of the grid power that the answering devices account for."""
         battery_kw = self.battery.power_kw if self.battery else 0.0

@@ -45,11 +45,9 @@ class LimitRecorder:
         self._span = span = span or Span(now, now, limits)
         span.end = now
         if snapshot.grid:
-            charging_kw = max(snapshot.battery.power_kw, 0.0) if snapshot.battery else 0.0
-            grid_kw = snapshot.grid.power_kw
             span.samples += 1
-            span.draw_sum_kw += max(min(grid_kw, snapshot.controlled_kw + charging_kw), 0.0)
-            span.export_sum_kw += max(-grid_kw, 0.0)
+            span.draw_sum_kw += snapshot.dimmed_draw_kw
+            span.export_sum_kw += max(-snapshot.grid.power_kw, 0.0)
         return ended
 
     def close(self) -> Span | None:

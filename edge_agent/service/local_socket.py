@@ -22,7 +22,9 @@ Handler = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 _VERSION = 1
 _NAME = "agent.sock"
-_MAX_LINE_BYTES = 1 << 20
+_MAX_REQUEST_BYTES = 1 << 20
+# Room for the largest flight record.
+_MAX_REPLY_BYTES = 1 << 22
 _REQUEST_WAIT_S = 2.0
 _REPLY_WAIT_S = 10.0
 _CREDENTIALS = struct.Struct("iII")
@@ -63,7 +65,8 @@ class LocalServer:
                 return
             with connection, suppress(OSError):
                 connection.settimeout(_REQUEST_WAIT_S)
-                _send(connection, self._reply(_receive(connection), _peer_user(connection)))
+                request = _receive(connection, _MAX_REQUEST_BYTES)
+                _send(connection, self._reply(request, _peer_user(connection)))
 
     def _reply(self, line: bytes, user: int) -> Mapping[str, Any]:
         if user not in (0, os.geteuid()):
@@ -88,7 +91,7 @@ def ask(state_dir: Path, command: str, **fields: object) -> dict[str, Any]:
     try:
         with _connection(state_dir) as connection:
             _send(connection, {"command": command, **fields})
-            reply = json.loads(_receive(connection))
+            reply = json.loads(_receive(connection, _MAX_REPLY_BYTES))
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
         raise NoAgentError("no agent is running for this site") from None
     except PermissionError:
@@ -132,6 +135,6 @@ def _send(connection: socket.socket, message: Mapping[str, Any]) -> None:
     connection.sendall(json.dumps({"version": _VERSION, **message}).encode() + b"\n")
 
 
-def _receive(connection: socket.socket) -> bytes:
+def _receive(connection: socket.socket, max_bytes: int) -> bytes:
     with connection.makefile("rb") as stream:
-        return stream.readline(_MAX_LINE_BYTES)
+        return stream.readline(max_bytes)

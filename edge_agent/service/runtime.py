@@ -25,6 +25,7 @@ from edge_agent.service.jobs import Jobs
 from edge_agent.service.local_socket import Handler as RequestHandler
 from edge_agent.service.local_socket import LocalServer
 from edge_agent.service.memory import give_back
+from edge_agent.service.records import record_requests
 from edge_agent.site.file import Site
 from edge_agent.status.report import report_status
 from edge_agent.web import serve
@@ -98,10 +99,13 @@ def _start(
         "status": lambda _: report_status(site, agent.view(), link, feeds),
         **{kind: partial(take_wish, wish_type) for kind, wish_type in agent.wish_types.items()},
         "pool": take_choice,
+        **record_requests(agent),
     }
     services.callback(LocalServer(site.home.state_dir, requests).close)
     if page := serve(site, agent, clock, link=link, feeds=feeds):
         services.callback(page.close)
+    # The first thing after the release, since a hung planning thread never closes the agent.
+    services.callback(agent.recorder.save_faults)
     return agent, observers
 
 
@@ -154,8 +158,9 @@ def _control(
     due_s = clock.monotonic()
     while not stop.wait(max(0.0, due_s - clock.monotonic())):
         agent.cycle()
-        for observe in observers:
-            observe()
+        with agent.recorder.noting_crash():
+            for observe in observers:
+                observe()
         notify("WATCHDOG")
         if agent.busy_for_s > _RESTART_AFTER_HANG_S:
             log.error("planning has hung for %.0f s: exiting to be restarted", agent.busy_for_s)

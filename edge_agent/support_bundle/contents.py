@@ -11,6 +11,7 @@ from typing import Any
 
 from edge_agent.service.local_socket import NoAgentError, ask
 from edge_agent.site.file import load_site
+from edge_agent.support_bundle.records import gather_records
 from edge_agent.support_bundle.scrubbing import scrubbed, scrubbed_values
 from edge_agent.support_bundle.site_copy import SiteCopy
 from flex_support.documents import MAX_DOCUMENT_BYTES
@@ -22,7 +23,7 @@ _JOURNAL_WAIT_S = 20
 NO_JOURNAL = "The journal could not be read.\n"
 
 
-def gather(site_path: Path, journal: str | None) -> dict[str, str]:
+def gather(site_path: Path, journal: str | None) -> dict[str, str | bytes]:
     """By file name. Without `journal`, journalctl is asked."""
     try:
         copy = SiteCopy(read_text(site_path, MAX_DOCUMENT_BYTES))
@@ -39,7 +40,7 @@ def gather(site_path: Path, journal: str | None) -> dict[str, str]:
     documents = {"status.json": _status(state_dir), "state-folder.json": _listing(state_dir)}
     for name, content in documents.items():
         files[name] = json.dumps(scrubbed_values(content, copy.secrets), indent=1) + "\n"
-    return files | {"versions.txt": _versions()}
+    return {**files, "versions.txt": _versions(), **gather_records(state_dir, copy.secrets)}
 
 
 def _versions() -> str:

@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 
-from flex_support.logs import RepeatFilter
+from flex_support.logs import TRACE, RepeatFilter
 
 PROGRAM = """
 import logging
@@ -52,4 +52,5 @@ def test_an_error_comes_again_after_an_hour_or_a_recovery():
     now_s = 3600
     assert [passes(logging.ERROR), passes(logging.ERROR)] == [True, False]
     assert passes(logging.WARNING) and passes(logging.WARNING)
+    assert passes(TRACE) and passes(logging.DEBUG) and not passes(logging.ERROR)
     assert passes(logging.INFO) and passes(logging.ERROR)

@@ -14,6 +14,8 @@ from edge_agent.home_assistant.state import home_state
 from edge_agent.loads.kinds import KINDS
 from edge_agent.planning.demand import Demand
 from edge_agent.planning.planner import make_plan
+from edge_agent.recorder.reading import read_record
+from edge_agent.recorder.replay import replay
 from edge_agent.site.mqtt import HomeBroker
 from edge_agent.status.text import describe_status
 from edge_agent.texts.text import catalogue
@@ -65,6 +67,18 @@ def test_it_waits_for_cheap_power_and_is_no_part_of_the_household(tmp_path, pump
         )
         assert load_kw == pytest.approx([0.5, 0.5], abs=0.1)
         assert other_kw.sum() / 4 == pytest.approx(1.5, abs=0.1)
+
+
+def test_its_commands_have_reasons_and_replay(tmp_path, pump):
+    with pond(tmp_path, pump, 20, 4, grid={"fuse_a": 16}) as rig:
+        reasons = []
+        rig.run(MINUTE, lambda: reasons.append(rig.agent.commands.reasons["pond"]))
+        assert (reasons[0], reasons[-1]) == ("no_demand", "plan")
+        rig.home.extra_load_kw = 8
+        rig.run(MINUTE)
+        assert rig.agent.commands.reasons["pond"].startswith("fuse_l")
+        again = replay(read_record(rig.agent.save_record()))
+        assert (len(again.cycles), again.differing) == (8, [])
 
 
 def test_it_shares_the_operators_limit_with_a_car(tmp_path, pump):

@@ -12,7 +12,7 @@ from edge_agent.service.local_socket import LocalServer
 from tests.support.sites import SITE
 
 # Every secret holds "hush", is a serial number, or is the position.
-SECRETS = re.compile(r"(?i)hush|3012345678|A50285BI|48\.61|13\.43|\b137\b")
+SECRETS = re.compile(r"(?i)hush|68 75 73 68|3012345678|A50285BI|48\.61|13\.43|\b137\b")
 VALID = (
     SITE.replace("48.6", "48.6137")
     .replace("13.4", "13.4321")
@@ -49,6 +49,7 @@ JOURNAL = """meter failed: no answer from SMA3012345678.local
 GET https://weather.example/v1?latitude=48.61&longitude=13.43&apikey=hush-older
 login hush/own refused, key hush-key, at 48.6137, hush 'the' page
 mqtt://other:hush-former@pool.example
+modbus tcp://meter:502: answer after 3 ms, bytes [00 01 68 75 73 68]
 -----BEGIN PRIVATE KEY-----
 hush
 -----END PRIVATE KEY-----
