@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from edge_agent.control.actuator import Actuator
 from edge_agent.control.command_words import OWN_LOGIC, commands_in_words
 from edge_agent.control.reasons import FUSES, Reason, wording
-from edge_agent.devices.readings import METER, Commands
+from edge_agent.devices.readings import BATTERY, METER, Commands
 from edge_agent.scheduling.situation import Situation
 from edge_agent.texts.text import Text
 
@@ -93,8 +93,11 @@ class EventLog:
             news.tell(logging.INFO, f"{actuator.name}: {what}, because {wording(actuator.reason)}")
 
     def _limit(self, name: str, reason: Reason, commands: Commands) -> None:
-        if news := self._news(name, "limit", _LIMITS.get(reason, False)):
-            state = "limited" if reason in _LIMITS else "no longer limited"
+        has_window = name == BATTERY and commands.battery is not None
+        is_steered = has_window or name in commands.pv_limit_kw or name in self._actuators
+        limit = is_steered and _LIMITS.get(reason, False)
+        if news := self._news(name, "limit", limit):
+            state = "limited" if limit else "no longer limited"
             command = commands_in_words(asdict(commands)).get(name, OWN_LOGIC)
             news.tell(logging.INFO, f"{name}: {state}; now {command}, because {wording(reason)}")
 

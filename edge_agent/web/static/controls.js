@@ -56,6 +56,12 @@ function describe(stay, plug) {
   return word(key ?? "page.stay_by", { kwh, time: dayAndTime(stay.departure) });
 }
 
+function explain({ commands, reasons, read_only }, name) {
+  if (read_only || !Object.hasOwn(reasons, name)) return "";
+  const amps = commands.wallbox_current_a[name];
+  return word(amps ? "page.offered" : "page.paused", { amps: decimal(amps), reason: reasons[name].text });
+}
+
 export function showCars(state, refresh) {
   const boxes = state.equipment.wallboxes;
   for (const box of boxes) {
@@ -64,6 +70,7 @@ export function showCars(state, refresh) {
     const stay = Object.hasOwn(state.cars, box.name) ? state.cars[box.name] : undefined;
     card.dataset.plugged = stay ? "yes" : "";
     $(".stay", card).textContent = describe(stay, state.flows?.wallbox_state[box.name]);
+    $(".why", card).textContent = stay ? explain(state, box.name) : "";
     $("progress", card).hidden = !stay?.energy_kwh;
     $("progress", card).value = stay?.energy_kwh ? stay.charged_kwh / stay.energy_kwh : 0;
     $("[data-mode=solar]", card).hidden = !state.equipment.pv;

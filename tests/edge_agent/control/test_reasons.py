@@ -90,7 +90,7 @@ def test_a_car(snapshot, goal, limits, amps, reason):
         (seen(), Goal(PlannedFlows(3, 2, True, hold=1)), FREE, False, "commitment_ahead"),
         (seen(), Goal(PlannedFlows(6, 5, True)), Limits(24, 24, 4.2), False, "dimming"),
         (seen((30, 1, 1)), Goal(PlannedFlows(9, 5, True)), FREE, False, "fuse_l1"),
-        (seen((50, 1, 1), pv=9), Goal(IDLE), FREE, False, "fuse_l1"),
+        (seen((55, 1, 1), pv=9), Goal(IDLE), FREE, False, "fuse_l1"),
         (seen((44, 1, 1)), Goal(PlannedFlows(4, -5)), FREE, True, "plan"),
         (seen(soc=100), Goal(PlannedFlows(6, 5, True)), FREE, False, "battery_full"),
         (seen(), Goal(committed_grid_kw=-2), FREE, False, "commitment"),

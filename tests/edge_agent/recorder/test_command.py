@@ -61,7 +61,10 @@ def test_the_timeline_explains_a_load_step(record, load_step):
     assert "wrote    wallbox: [" in text and "DIFFERS" not in text
     assert re.search(r"Replayed: all \d+ decisions are the same.\n$", text)
     cycles = json.loads(record(load_step, "--json")[1])["cycles"]
-    rows = [each.count("  grid ") for each in (text, record(load_step, "--every-cycle")[1])]
+    rows = [
+        len(re.findall(r"\d  grid ", each))
+        for each in (text, record(load_step, "--every-cycle")[1])
+    ]
     assert rows[0] < cycles / 5 and rows[1] == cycles
 
 

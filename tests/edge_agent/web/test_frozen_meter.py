@@ -32,7 +32,9 @@ def test_a_frozen_meter_is_logged_at_both_ends_and_named_everywhere(tmp_path, ca
         rig.run(MINUTE / 2)
         assert get(rig, "/health")[0] == 200
         assert "flex_gateway_meter_frozen 0" in get(rig, "/metrics")[1]
-    told = [(each.levelname, each.message) for each in caplog.records if "frozen" in each.message]
+    told = [
+        (each.levelname, each.message) for each in caplog.records if each.message[:6] == "meter:"
+    ]
     assert told == [
         ("WARNING", "meter: it is frozen: it answers, but its values have stopped changing"),
         ("INFO", "meter: no longer frozen"),
