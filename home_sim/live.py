@@ -11,6 +11,7 @@ from flex_support.errors import InputError
 from home_sim.physics import SimulatedHome
 from home_sim.scenario import CarStay, Scenario, measured_scenarios, synthetic_scenarios
 from home_sim.serving import ServedHome
+from home_sim.site_file import caveats
 
 _STEP_S = 0.1
 _STATUS_EVERY_S = 5.0
@@ -35,6 +36,8 @@ def run_in_real_time(served: ServedHome, stop: threading.Event) -> None:
     _tell(f"Data: {home.scenario.label}")
     for name in served.devices:
         _tell(f"{name}: {served.endpoints[name].address}, unit {served.endpoints[name].unit}")
+    for line in caveats(served.endpoints):
+        _tell(line)
     _tell("Ctrl-C stops.")
     stepped_to_s = status_due_s = time.monotonic()
     while not stop.wait(_STEP_S):

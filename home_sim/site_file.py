@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC
 from pathlib import Path
 
+from flex_support.errors import InputError
 from home_sim.families.device import InverterDevice, WallboxDevice
 from home_sim.installation import Endpoint
 from home_sim.physics import SimulatedHome
@@ -35,6 +36,7 @@ def site_text(
         "latitude": round(scenario.latitude, 3),
         "longitude": round(scenario.longitude, 3),
         "state_dir": state_dir,
+        "profiles_dir": _profiles_dir(endpoints),
     }
     tables: list[tuple[str, _Table]] = [
         ("[home]", place),
@@ -45,7 +47,20 @@ def site_text(
         ("[pool]", {"url": pool_url}),
     ]
     heading = f"# A simulated home. Data: {_quoted(scenario.label)[1:-1]}\n"
+    heading += "".join(f"# {line}\n" for line in caveats(endpoints))
     return heading + "".join(_toml(header, table) for header, table in tables)
+
+
+def caveats(endpoints: Mapping[str, Endpoint]) -> list[str]:
+    """A line for each profile that a device is simulated from."""
+    served: dict[str, list[str]] = {}
+    for name, endpoint in endpoints.items():
+        if not endpoint.device.is_independent:
+            served.setdefault(endpoint.device.profile, []).append(name)
+    return [
+        f"{', '.join(names)}: simulated from the profile {profile}, so NO independent check of it."
+        for profile, names in served.items()
+    ]
 
 
 def weather_csv(scenario: Scenario) -> str:
@@ -60,9 +75,20 @@ def weather_csv(scenario: Scenario) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _profiles_dir(endpoints: Mapping[str, Endpoint]) -> Path | None:
+    folders = {each.device.profiles_dir for each in endpoints.values()} - {None}
+    if len(folders) > 1:
+        names = " and ".join(sorted(map(str, folders)))
+        raise InputError(f"{names}: a site has one profiles_dir; put the profiles in one folder")
+    return next(iter(folders), None)
+
+
 def _reach(endpoint: Endpoint, profile: str | None = None) -> _Table:
+    device = endpoint.device
     return {
-        "profile": profile or endpoint.device.profile,
+        "profile": profile or device.profile,
+        # The variants of the other families are the simulator's own, and no profile's.
+        "variant": None if device.is_independent else device.variant or None,
         "address": endpoint.address,
         "unit": endpoint.unit,
     }
@@ -75,6 +101,10 @@ def _controlled(endpoint: Endpoint, profile: str | None = None) -> _Table:
 
 def _meter(endpoint: Endpoint) -> _Table:
     device = endpoint.device
+    if isinstance(device, InverterDevice) and not device.has_meter:
+        raise InputError(
+            f"{device.profile}: meter: missing; add it, or serve a separate meter (--meter)"
+        )
     profile = device.meter_profile if isinstance(device, InverterDevice) else None
     return _reach(endpoint, profile) | {"delay_s": device.meter_delay_s}
 
@@ -102,8 +132,10 @@ def _device_tables(
                 "power_kw": home.battery.rated_kw,
                 "efficiency": home.battery.efficiency,
             }
+            if device.battery_unit not in (None, device.unit):
+                table["unit"] = device.battery_unit
             yield "[battery]", _controlled(endpoint, device.battery_profile) | table
-        elif name != "meter" and isinstance(device, InverterDevice):
+        elif name != "meter" and isinstance(device, InverterDevice) and device.reports_pv:
             peak_kw = home.scenario.pv_peak_kw if name == "pv" else device.inverter.rated_kw
             table = {"peak_kw": peak_kw, "ac_kw": device.inverter.rated_kw}
             yield "[[inverter]]", {"name": name} | _controlled(endpoint) | table

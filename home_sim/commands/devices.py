@@ -44,7 +44,8 @@ def _add_device_arguments(parser: argparse.ArgumentParser) -> None:
         "--inverter",
         default="sunspec-inverter",
         metavar="FAMILY",
-        help=f"{_INVERTERS} (default: %(default)s); a variant follows a colon: fronius-gen24:float",
+        help=f"{_INVERTERS} (default: %(default)s); a variant follows a colon: fronius-gen24:float;"
+        " any FAMILY may also be the path of a profile that ends in .toml",
     )
     parser.add_argument(
         "--meter", metavar="FAMILY", help=f"{_METERS} (default: the inverter's own)"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import ClassVar, Literal
 
 from home_sim.modbus.points import Health
@@ -17,11 +18,15 @@ Control = Literal["own", "forced", "fallback"]
 class SimulatedDevice:
     profile: ClassVar[str]
     variants: ClassVar[tuple[str, ...]] = ()
+    is_independent: ClassVar[bool] = True
+    """Whether it was written apart from its profile, so that the two can disagree."""
+    profiles_dir: ClassVar[Path | None] = None
+    """Where its profile is, unless that is a shipped one."""
     unit = 1
     meter_delay_s: ClassVar[float] = 3.0
-    has_watchdog: ClassVar[bool] = True
+    has_watchdog = True
     """Whether all its commands can be made to lapse."""
-    has_sentinels: ClassVar[bool] = True
+    has_sentinels = True
     has_scale_factors: ClassVar[bool] = False
     max_connections: ClassVar[float] = math.inf
     idle_close_s: ClassVar[float] = math.inf
@@ -88,8 +93,11 @@ class SimulatedDevice:
 class InverterDevice(SimulatedDevice):
     battery_profile: ClassVar[str | None] = None
     meter_profile: ClassVar[str | None] = None
-    meter_unit: ClassVar[int | None] = None
-    """These three are given only where they differ from the inverter's."""
+    battery_unit: int | None = None
+    meter_unit: int | None = None
+    """These four are given only where they differ from the inverter's."""
+    has_meter = True
+    reports_pv = True
 
     def __init__(self, home: SimulatedHome, inverter: HybridInverter, variant: str = "") -> None:
         self.inverter, self.battery, self.meter = inverter, inverter.battery, home.meter
@@ -121,7 +129,7 @@ class InverterDevice(SimulatedDevice):
 
 class WallboxDevice(SimulatedDevice):
     has_sentinels = False
-    switches_phases: ClassVar[bool] = False
+    switches_phases = False
     """Whether a site file may ask its profile to."""
 
     def __init__(self, home: SimulatedHome, wallbox: Wallbox, variant: str = "") -> None:
