@@ -35,7 +35,8 @@ class RoleControl:
     def restart(self) -> None:
         self._watchdog.feed(0)
         values = self._values()
-        self._follow(self.command_in(values), values)
+        has_watchdog = self.sequences.control.timeout_s is not None
+        self._follow(None if has_watchdog else self.command_in(values), values)
 
     def hear_write(self, names: Collection[str]) -> None:
         is_renewed = not self._renewed.isdisjoint(names)

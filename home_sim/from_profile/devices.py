@@ -8,7 +8,6 @@ from edge_agent.devices.profiles.formulas import Values
 from edge_agent.devices.profiles.roles import RoleName
 from flex_support.errors import InputError
 from home_sim.families.device import Control, InverterDevice, SimulatedDevice, WallboxDevice
-from home_sim.from_profile import readings
 from home_sim.from_profile.commands import Sequences
 from home_sim.from_profile.controls import (
     PHASES,
@@ -18,6 +17,14 @@ from home_sim.from_profile.controls import (
     WallboxControl,
 )
 from home_sim.from_profile.model import Controlled, Model, Source
+from home_sim.from_profile.quantities import (
+    Quantity,
+    battery_quantities,
+    inverter_quantities,
+    letters_for,
+    meter_quantities,
+    wallbox_quantities,
+)
 from home_sim.physics.timers import Timers
 
 _MakeControl = Callable[[Sequences, Timers, Callable[[], Values]], RoleControl]
@@ -33,9 +40,7 @@ class ProfileDevice(SimulatedDevice):
 
     def build(self) -> None:
         assert self.source.profile.meter
-        quantities = readings.meter_quantities(
-            self.source.profile.meter, self.home.meter, self.health
-        )
+        quantities = meter_quantities(self.source.profile.meter, self.home.meter, self.health)
         self._model = Model(self.source, list(quantities))
         self._start(["meter"], [])
 
@@ -87,15 +92,15 @@ class ProfileInverter(ProfileDevice, InverterDevice):
                 "(--no-battery)"
             )
         self.has_meter, self.reports_pv = bool(profile.meter), bool(profile.inverter)
-        quantities: list[readings.Quantity] = []
+        quantities: list[Quantity] = []
         if profile.meter:
-            quantities += readings.meter_quantities(profile.meter, self.meter, self.meter_health)
+            quantities += meter_quantities(profile.meter, self.meter, self.meter_health)
             self.meter_unit = profile.unit_of("meter")
         if profile.battery:
-            quantities += readings.battery_quantities(profile.battery, inverter, self.health)
+            quantities += battery_quantities(profile.battery, inverter, self.health)
             self.battery_unit = profile.unit_of("battery")
         if profile.inverter:
-            quantities += readings.inverter_quantities(profile.inverter, inverter, self.health)
+            quantities += inverter_quantities(profile.inverter, inverter, self.health)
         self._model = Model(self.source, quantities)
         rated_w = 1000 * inverter.rated_kw
         is_first = inverter is self.home.inverter
@@ -118,9 +123,7 @@ class ProfileWallbox(ProfileDevice, WallboxDevice):
     def build(self) -> None:
         role, wallbox = self.source.profile.wallbox, self.wallbox
         assert role
-        self._model = Model(
-            self.source, list(readings.wallbox_quantities(role, wallbox, self.health))
-        )
+        self._model = Model(self.source, list(wallbox_quantities(role, wallbox, self.health)))
         site_values = {
             "site.safe_current_a": wallbox.safe_current_a,
             "site.max_current_a": wallbox.max_current_a,
@@ -130,7 +133,7 @@ class ProfileWallbox(ProfileDevice, WallboxDevice):
         wallbox.setpoint_a.set(wallbox.max_current_a)
         make = partial(WallboxControl, wallbox=wallbox)
         controlled = self._controlled("wallbox", make, site_values, wallbox.max_current_a)
-        self._start(["wallbox"], controlled, partial(readings.letters_for, wallbox))
+        self._start(["wallbox"], controlled, partial(letters_for, wallbox))
         self.switches_phases = any(PHASES in each.sequences.names for each in self._model.controls)
 
     @property

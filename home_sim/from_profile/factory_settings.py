@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 
 from edge_agent.devices.profiles.control_spec import SAVED
 from edge_agent.devices.profiles.formulas import (
@@ -26,6 +26,7 @@ When = Mapping[str, Condition]
 
 _USUAL_TIMEOUT_S = 60.0
 _MOST_MODES = 3
+_HIGHEST_MODE = 16
 
 
 class UnservableError(Exception):
@@ -38,14 +39,13 @@ class FactorySettings:
     def __init__(self, solver: Solver, profile: Profile) -> None:
         self._solver, self._profile = solver, profile
         self._required: list[When] = []
-        self._settled: set[str] = set()
+        self._ceilings: set[str] = set()
 
     def require(self, key: str, when: When) -> None:
         self._required.append(when)
         moves = [partial(self._solver.meeting, each) for each in self._required]
         if not self._adopt(in_turn(moves, {})):
             raise UnservableError(f"{key}: no register values meet this; correct its conditions")
-        self._settled.update(*map(self._solver.points_behind, when))
 
     def avoid(self, when: When) -> None:
         self._adopt(self._solver.failing(when, {}))
@@ -97,13 +97,12 @@ class FactorySettings:
             for value in (math.ceil(least), least):
                 if self._adopt(self._solver.giving(operand, value, {})):
                     break
-        self._settled |= self._solver.points_behind(operand)
+        self._ceilings |= self._solver.points_behind(operand)
 
     def _adopt(self, proposals: Iterable[Chosen]) -> bool:
         for each in islice(proposals, MOST_PROPOSALS):
             if all(self._solver.holds(when, each) for when in self._required):
                 self._solver.defaults |= each
-                self._settled |= each.keys()
                 return True
         return False
 
@@ -121,14 +120,14 @@ class FactorySettings:
             name = step.write
             used = {each[name].value for each in sampled if name in each}
             if name in released:
-                owners: Value = released[name]
-            elif name in self._settled:
+                liked = [released[name]]
+            elif name in self._ceilings:
                 continue
             elif self._is_mode(role, name, used):
-                owners = next(float(each) for each in count() if each not in used)
+                liked = [each for each in range(_HIGHEST_MODE) if each not in used]
             else:
-                owners = sampled[0][name].value if name in sampled[0] else 0.0
-            self._adopt(self._solver.giving(name, owners, {}))
+                liked = [sampled[0][name].value if name in sampled[0] else 0.0]
+            self._adopt(way for each in liked for way in self._solver.giving(name, each, {}))
 
     def _worked_out(self, operand: Operand, values: Values) -> float | None:
         return number(operand, with_formulas(self._profile.values, values))

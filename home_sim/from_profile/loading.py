@@ -10,6 +10,7 @@ from flex_support.errors import InputError
 from home_sim.families.device import InverterDevice, SimulatedDevice, WallboxDevice
 from home_sim.from_profile.devices import ProfileDevice, ProfileInverter, ProfileWallbox
 from home_sim.from_profile.model import Source
+from home_sim.from_profile.sunspec_map import without_sunspec
 
 
 class _Named(Section):
@@ -36,15 +37,13 @@ def family_from(name: str, variant: str, like: type[SimulatedDevice]) -> type:
     else:
         folder, profile = None, shipped_profiles()[name]
     require_variant(profile, variant or None, f"{path}: variants")
-    source, base = Source(path, profile, variant), _base_like(like)
+    source, base = (
+        Source(path, profile, variant, *without_sunspec(profile, variant)),
+        _base_like(like),
+    )
     if source.profile.roles.keys().isdisjoint(base.served_as):
         has = " or ".join(source.profile.roles)
         raise InputError(f"{path}: {base.served_as[0]}: missing; add it, or serve this as {has}")
-    if point := next(iter(source.profile.sunspec), None):
-        raise InputError(
-            f"{path}: sunspec.{point}: only [points] can be served from a profile; "
-            "serve sunspec-inverter or sunspec-meter, and name this profile in the site file"
-        )
     attributes = {
         "source": source,
         "profile": path.stem if folder else name,

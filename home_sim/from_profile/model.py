@@ -12,7 +12,8 @@ from edge_agent.devices.profiles.roles import RoleName
 from flex_support.errors import InputError
 from home_sim.from_profile.controls import RoleControl, WallboxControl
 from home_sim.from_profile.factory_settings import FactorySettings, UnservableError
-from home_sim.from_profile.readings import Quantity, Readings
+from home_sim.from_profile.quantities import Quantity
+from home_sim.from_profile.readings import Readings
 from home_sim.from_profile.register_map import RegisterMap
 from home_sim.from_profile.solver import Chosen, Solver
 from home_sim.modbus.points import Health
@@ -26,10 +27,9 @@ class Source:
     path: Path
     family: Profile
     variant: str
-
-    @property
-    def profile(self) -> Profile:
-        return self.family.variant(self.variant)
+    profile: Profile
+    """That variant, with fixed points alone."""
+    sunspec_words: Mapping[int, int]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,12 @@ class Model:
             self._set_factory_settings()
             defaults = self._solver.defaults
             self.registers = RegisterMap(
-                self._profile, [*units.values()], written_at, defaults, health
+                self._profile,
+                [*units.values()],
+                written_at,
+                defaults,
+                health,
+                self._source.sunspec_words,
             )
             self._check_readings()
             for each in controlled:

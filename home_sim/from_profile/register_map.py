@@ -43,6 +43,7 @@ class RegisterMap:
         written_at: Mapping[str, int],
         defaults: Mapping[str, Value],
         health: Health,
+        sunspec_words: Mapping[int, int],
     ) -> None:
         self.units: dict[int, Registers] = {}
         self.before_read: Callable[[], None] = lambda: None
@@ -57,6 +58,7 @@ class RegisterMap:
         self._words: dict[tuple[int | None, str], dict[int, int]] = defaultdict(dict)
         self._shown: dict[str, Value] = {}
         self._defaults = defaults
+        self._gaps: list[tuple[int, str, range]] = []
         for unit in units:
             self._unit(unit)
         first = next(iter(units))
@@ -64,6 +66,11 @@ class RegisterMap:
             put(self._words[register.unit, register.table], register, defaults[name])
         for unit in {*units, *(unit_or(each.unit, first) for each in self._registers.values())}:
             self._add_readings(unit, is_usual=unit in units)
+        for unit in units if profile.sunspec_unit is None else [profile.sunspec_unit]:
+            for address, word in sunspec_words.items():
+                self._unit(unit).fill([address], word, holding=True)
+        for unit, table, gap in self._gaps:
+            self.units[unit].fill(gap, 0, holding=table == "holding")
         for name, register in self._registers.items():
             if profile.points[name].access != "read":
                 self._add_setting(name, unit_or(register.unit, written_at.get(name, first)))
@@ -117,7 +124,7 @@ class RegisterMap:
                 )
             for last, following in pairwise(sorted(served)):
                 if following - last - 1 <= self._profile.blocks.max_gap:
-                    registers.fill(range(last + 1, following), 0, holding=table == "holding")
+                    self._gaps.append((unit, table, range(last + 1, following)))
 
     def _add_setting(self, name: str, unit: int) -> None:
         point, register = self._profile.points[name], self._registers[name]

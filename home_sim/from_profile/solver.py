@@ -122,18 +122,34 @@ class Solver:
                 size = partial(self.giving, operands[0], abs(target))
                 for sign in (VOLTAGE_V * target, target, math.copysign(1, target)):
                     yield from in_turn([size, partial(self._if_free, operands[1], sign)], chosen)
+            case "first":
+                for index, operand in enumerate(operands):
+                    hidden = [partial(self._unknown, each) for each in operands[:index]]
+                    yield from in_turn([partial(self.giving, operand, target), *hidden], chosen)
             case _:
-                if formula.operation != "first":
-                    moves = [partial(self._if_free, each, target) for each in operands]
-                    yield from in_turn(moves, chosen)
+                yield from in_turn(
+                    [partial(self._if_free, each, target) for each in operands], chosen
+                )
                 for operand in operands:
                     yield from self.giving(operand, target, chosen)
+
+    def _unknown(self, operand: Operand, chosen: Chosen) -> Iterable[Chosen]:
+        is_unknown = self.number(operand, chosen) is None
+        return [chosen] if is_unknown else self.giving(operand, None, chosen)
 
     def _if_free(self, operand: Operand, target: float, chosen: Chosen) -> Iterable[Chosen]:
         return self.giving(operand, target, chosen) if self._is_free(operand, chosen) else [chosen]
 
     def _sum(self, operands: Sequence[Operand], target: float, chosen: Chosen) -> Iterator[Chosen]:
         free = [each for each in operands if self._is_free(each, chosen)]
+        untouched = [each for each in free if self.points_behind(each).isdisjoint(chosen)]
+        if untouched and untouched != free:
+            yield from self._shared(operands, untouched, target, chosen)
+        yield from self._shared(operands, free, target, chosen)
+
+    def _shared(
+        self, operands: Sequence[Operand], free: Sequence[Operand], target: float, chosen: Chosen
+    ) -> Iterator[Chosen]:
         rest = target - sum(self.number(each, chosen) or 0 for each in operands if each not in free)
         # Of import minus export, only the one that fits the direction gets a share.
         fitting = [each for each in free if str(each).startswith("-") == (rest < 0)]

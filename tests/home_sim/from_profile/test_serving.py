@@ -4,38 +4,23 @@ import math
 import random
 import re
 import tomllib
-from contextlib import ExitStack, closing
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 from pymodbus.client import ModbusTcpClient
 from pytest import approx
 
-import firmware_profiles
 from edge_agent.conformance.subject import Setup as Subject
 from edge_agent.conformance.suite import run_suite
-from edge_agent.devices.joined import open_plant
-from edge_agent.devices.profiles.catalogue import Catalogue, shipped_profiles
+from edge_agent.devices.profiles.catalogue import Catalogue
 from edge_agent.devices.readings import BatteryWindow, Commands
 from edge_agent.site.address import DeviceAddress
-from flex_support.clock import VirtualClock
-from flex_support.errors import InputError
 from home_sim.faults.script import Fault
-from home_sim.physics import CarModel, SimulatedHome
-from home_sim.scenario import CarStay
-from home_sim.serving import serve_home
-from home_sim.setup import Setup
+from home_sim.physics import CarModel
 from tests.docs.manual import blocks
-from tests.support.sites import site
-from tests.support.steady import steady_scenario
+from tests.home_sim.from_profile.home import HYBRID, OWN, ROOT, SHIPPED, WALLBOX
 
-START = datetime(2025, 5, 14, tzinfo=UTC)
-ROOT = Path(__file__).parents[3]
-SHIPPED, OWN = Path(firmware_profiles.__file__).parent, ROOT / "tests" / "profiles"
-HYBRID, WALLBOX = str(OWN / "hybrid.toml"), str(OWN / "wallbox.toml")
-PATHS = [SHIPPED / f"{name}.toml" for name, each in shipped_profiles().items() if not each.sunspec]
-PATHS += sorted(OWN.glob("*.toml"))
+PATHS = [*sorted(SHIPPED.glob("*.toml")), *sorted(OWN.glob("*.toml"))]
 CASES = [
     pytest.param(path, variant, role, id=f"{path.stem}:{variant}-{role}")
     for path in PATHS
@@ -45,41 +30,12 @@ CASES = [
 ]
 
 
-class Home(ExitStack):
-    def __init__(self, folder, *, pv_kw=0.0, load_kw=2.0, soc_pct=50, car=True, **setup):
-        super().__init__()
-        stays = (CarStay(START, START + timedelta(hours=9), 60),) if car else ()
-        self.physics = SimulatedHome(steady_scenario(START, 96, pv_kw, 0.0, stays), START, soc_pct)
-        self.physics.extra_load_kw = load_kw
-        self.clock, self.folder = VirtualClock(START), folder
-        self.served = self.enter_context(serve_home(self.physics, setup=Setup(**setup)))
-        self.wait(20)
-
-    def wait(self, seconds):
-        self.physics.step(seconds)
-        self.clock.advance(seconds)
-
-    def plant(self, **changes):
-        settings = site(self.served.site_file(state_dir=self.folder / "state"), **changes)
-        return self.enter_context(closing(open_plant(settings, self.clock, background=False)))
-
-    def hold(self, plant, commands, seconds=30):
-        for _ in range(seconds):
-            plant.snapshot()
-            plant.apply(commands)
-            self.wait(1)
-
-
-@pytest.fixture
-def make_home(tmp_path):
-    with ExitStack() as stack:
-        yield lambda **options: stack.enter_context(Home(tmp_path, **options))
-
-
 def equipment_for(name, profile):
     if profile.wallbox:
         return {"wallboxes": (name,)}
-    return {"inverter": name, "car": False} if profile.battery else {"meter": name}
+    if profile.battery or profile.inverter:
+        return {"inverter": name, "battery": bool(profile.battery), "car": False}
+    return {"meter": name}
 
 
 def findings_of(make_home, path, variant, role):
@@ -120,6 +76,10 @@ def test_the_manuals_examples_pass_it_too(role, make_home, tmp_path):
             for inverter, wallbox, more in [
                 ("huawei-sun2000.toml", "abb-terra-ac.toml", {}),
                 ("sungrow-sh.toml:unsigned-power", "alfen-eve.toml", {}),
+                ("fronius-gen24.toml", "go-e.toml", {}),
+                ("solaredge.toml", "go-e.toml", {}),
+                ("sma.toml", "go-e.toml", {}),
+                ("kostal-plenticore.toml:high-first", "go-e.toml", {}),
                 ("victron-gx.toml", "go-e.toml", {"meter": f"{SHIPPED}/eastron-sdm630.toml"}),
                 ("victron-gx.toml:mode-3-three-phase", "heidelberg.toml", {}),
             ]
@@ -146,6 +106,8 @@ def test_the_generated_site_file_reads_and_steers_the_physics(setup, make_home):
         assert seen.wallboxes["wallbox"].state == physics.wallbox.state[0]
     assert home.served.devices["pv"].is_forced
     plant.release()
+    if "kostal" in setup["inverter"]:
+        home.wait(30)
     assert [name for name, each in home.served.devices.items() if each.is_forced] == []
     physics.wallbox.car = None
     assert plant.snapshot().wallboxes["wallbox"].state == "A"
@@ -181,6 +143,18 @@ def test_the_old_command_holds_between_the_writes_of_a_new_one(make_home, tmp_pa
             assert not client.write_register(address, current_a, device_id=255).isError()
             offers_a.append(home.physics.wallbox.offer_a)
     assert offers_a == [16, 8, 8, 10]
+
+
+def test_a_shipped_profile_without_a_family_goes_by_its_name(make_home):
+    home = make_home(inverter="sunspec-storage", meter="sunspec-meter", car=False)
+    assert "profiles_dir" not in home.served.site_file()
+    home.hold(home.plant(), Commands(BatteryWindow(1.5, 1.5, 1.5)), 5)
+    assert home.physics.battery.power_kw == approx(1.5)
+
+
+def test_a_setpoint_that_only_silence_ends_is_not_in_force_at_the_start(make_home):
+    home = make_home(inverter=f"{SHIPPED}/kostal-plenticore.toml", car=False)
+    assert home.physics.battery.power_kw == approx(-2)
 
 
 def test_a_wallbox_switches_phases(make_home):
@@ -241,54 +215,3 @@ def test_it_is_marked_as_no_independent_check(make_home):
         "# wallbox: simulated from the profile wallbox, so NO independent check of it."
     ]
     assert "independent" not in make_home().served.site_file()
-
-
-@pytest.mark.parametrize(
-    ("source", "good", "bad", "message"),
-    [
-        (HYBRID, '181, type = "i16"', '181, type = "u16"', "battery.power_w: no register values"),
-        (HYBRID, 'contains = ["EX10K"]', "one_of = [1]", "identify.when: no register values"),
-        (HYBRID, 'value = "wanted_pct"', "value = 50", "inverter.control.steps: the registers"),
-        (WALLBOX, 'state = "A"', 'state = "E"', "wallbox.states: no rule can give A"),
-        (WALLBOX, "scale = 0.001", "scale = [1]", "points.l1_a.scale: should be a number"),
-    ],
-)
-def test_what_cannot_be_served_is_refused_by_its_key(
-    source, good, bad, message, make_home, tmp_path
-):
-    text = Path(source).read_text()
-    assert good in text
-    (path := tmp_path / "mine.toml").write_text(text.replace(good, bad))
-    setup = {"inverter": str(path)} if source == HYBRID else {"wallboxes": (str(path),)}
-    with pytest.raises(InputError, match=f"mine.toml: {message}"):
-        make_home(**setup)
-
-
-@pytest.mark.parametrize(
-    ("setup", "message"),
-    [
-        ({"inverter": "absent.toml"}, "absent.toml: cannot be read"),
-        ({"inverter": "go-e"}, "there is no family 'go-e'.*ends in .toml"),
-        ({"inverter": f"{HYBRID}:new"}, "hybrid.toml: variants: there is no 'new'"),
-        ({"meter": WALLBOX}, "wallbox.toml: meter: missing; add it, or serve this as wallbox"),
-        ({"inverter": f"{SHIPPED}/sma.toml"}, r"sma.toml: sunspec.rated_w: only \[points\]"),
-        ({"inverter": "sunspec-storage"}, r"sunspec-storage: sunspec.maker: only \[points\]"),
-        ({"inverter": str(OWN / "window.toml")}, "window: meter: missing.*--meter"),
-        ({"inverter": HYBRID, "wallboxes": (f"{SHIPPED}/go-e.toml",)}, "in one folder"),
-    ],
-)
-def test_a_profile_must_fit_its_place(setup, message, make_home):
-    with pytest.raises(InputError, match=message):
-        make_home(**setup).served.site_file()
-
-
-def test_a_pv_inverter_needs_a_home_without_a_battery(make_home, tmp_path):
-    (path := tmp_path / "roof.toml").write_text(Path(HYBRID).read_text().partition("[battery]")[0])
-    path.write_text(
-        re.sub(r"(?m)^(charge|discharge|wanted_mode|wanted_w)\b.*", "", path.read_text())
-    )
-    with pytest.raises(InputError, match=r"roof\.toml: battery: missing.*--no-battery"):
-        make_home(inverter=str(path))
-    home = make_home(inverter=str(path), battery=False, pv_kw=8.0)
-    home.hold(home.plant(), Commands(pv_limit_kw={"pv": 3.0}), 3)
-    assert 3 - home.physics.inverter.rated_kw / 100 < home.physics.inverter.pv_kw <= 3
