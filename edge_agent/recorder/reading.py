@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -25,6 +26,8 @@ _MAX_FILE_BYTES = 8_000_000
 _MAX_TEXT_BYTES = 64_000_000
 _MAX_LINE_BYTES = 1_000_000
 _MAX_LINES = 30_000
+# JSON can spell half a character, on which the checks of the fields would fail.
+_SURROGATE = re.compile(r"(?<=\\)u[dD][89a-fA-F][0-9a-fA-F]{2}")
 _YEARS = range(1900, 9000)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
@@ -114,7 +117,7 @@ def _too_large(source: str) -> InputError:
 
 def _object_in(line: bytes) -> dict[str, Any] | None:
     try:
-        content = json.loads(line)
+        content = json.loads(_SURROGATE.sub("ufffd", line.decode(errors="replace")))
     except (ValueError, RecursionError):
         return None
     return content if isinstance(content, dict) else None

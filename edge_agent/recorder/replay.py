@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from edge_agent.control.controller import Controller
 from edge_agent.devices.readings import BATTERY, Commands
 from edge_agent.loads.kinds import KINDS
@@ -19,6 +21,7 @@ from flex_support.errors import InputError
 
 # Versions of Python differ in the last digit of a sum.
 _SAME_WITHIN = 1e-6
+_COMMANDS = TypeAdapter(Commands)
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,9 @@ def _again(controller: Controller, tracker: LimitTracker | None, cycle: Cycle) -
         time = cycle.time if cycle.is_dated else None
         limits = tracker.update(time, cycle.now_s, cycle.snapshot.limit_signal)
     try:
-        commands = controller.decide(cycle.now_s, cycle.snapshot, cycle.goal, limits)
+        decided = controller.decide(cycle.now_s, cycle.snapshot, cycle.goal, limits)
+        # A checkpoint may have put anything into the controller.
+        commands = _COMMANDS.validate_python(asdict(decided))
     except Exception as error:
         failure = f"{type(error).__name__}: {error}"
     then, now = _values(cycle.commands), _values(commands)

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -203,4 +204,6 @@ def test_what_the_household_asked_for_is_named(tmp_path):
 def test_every_reason_has_its_words_and_the_reverse():
     keys = {key for key in catalogue("en") if key.startswith("because.")}
     assert keys == {wording(reason).key for reason in Reason}
+    manual = (Path(__file__).parents[3] / "docs" / "operations.md").read_text()
+    assert [reason for reason in Reason if f"`{reason}`" not in manual] == []
     assert wording("of_a_later_release") == "of_a_later_release"

@@ -99,6 +99,13 @@ def test_another_site_file(record, load_step, tmp_path, changes, status, words):
     assert result[0] == status and words in result[1]
 
 
+def test_a_checkpoint_that_spoils_the_commands_is_a_difference(record, load_step, tmp_path):
+    spoilt = changed(1, "checkpoint", **{"_actuators/wallbox/name": None})(load_step)
+    (path := tmp_path / "r").write_bytes(spoilt)
+    status, text = record(path)
+    assert status == 1 and "DIFFERS  none: the controller fails with" in text
+
+
 def zipped(name, content, method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
         archive.writestr(name, content)
@@ -124,6 +131,8 @@ BAD = {
     "line 3, now_s": changed(2, "cycle", now_s="soon"),
     "a time is out of range": changed(2, "cycle", time="9999-12-31T23:59:59Z"),
     "its site: grid.import_kw": changed(0, "site", grid={}),
+    "home.timezone: not a": changed(0, "site", home={"timezone": "\ud800"}),
+    "home.timezone: not a known": changed(0, "site", home={"timezone": "Europe"}),
     "_window is malformed": changed(1, "checkpoint", _window={"Popen": ["ls"]}),
     "line 2 is no JSON": lambda path: header_of(path) + gzip.compress(b"[" * 100_000),
     "larger than any": lambda path: header_of(path) + 200 * gzip.compress(bytes(10_000_000)),

@@ -50,6 +50,8 @@ def test_the_household_steers_car_and_pool(tmp_path, browser):
             rig.run(MINUTE / 4)
             await_text(browser, ".stay", words)
             assert rig.stays["wallbox"].mode == mode
+        rig.run(3 * MINUTE)
+        await_text(browser, ".why", "It may draw 16 A, because of the household's wish.")
 
         for label, is_out in (("Opt in", True), ("Opt out", False)):
             find(browser, "#pool-choice").click()
