@@ -35,7 +35,7 @@ class CarModel(Section):
     missed_starts: int = Field(default=1, ge=0, le=1_000_000)
     """How many offers in a row it sleeps through."""
 
-    def __init__(self, *in_order: float, **by_name: Any) -> None:
+    def __init__(self, /, *in_order: float, **by_name: Any) -> None:
         super().__init__(**dict(zip(type(self).model_fields, in_order, strict=False)), **by_name)
 
 
