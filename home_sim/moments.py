@@ -7,6 +7,8 @@ from typing import Annotated
 from pydantic import PlainValidator
 
 _EARLIEST_YEAR, _LATEST_YEAR = 2002, 2097
+# "24:00" is the day's second midnight, so it never means the instant from which it is counted.
+_END_OF_DAY = time(fold=1)
 
 
 def read_instant(given: object) -> datetime:
@@ -37,7 +39,7 @@ def read_moment(given: object) -> time | datetime:
     hour, minute, second = (int(part or 0) for part in clock.groups())
     if (hour, minute, second) > (24, 0, 0):
         raise ValueError('should be a time from "00:00" to "24:00"')
-    return time(hour % 24, minute, second)
+    return _END_OF_DAY if hour == 24 else time(hour, minute, second)
 
 
 Instant = Annotated[datetime, PlainValidator(read_instant)]
@@ -48,8 +50,8 @@ def next_moment(moment: time | datetime, since: datetime, *, later: bool = False
     """A time of day is the next such time in the offset of `since`, or `since` unless `later`."""
     if isinstance(moment, datetime):
         return moment.astimezone(since.tzinfo)
-    today = datetime.combine(since.date(), moment, since.tzinfo)
-    is_over = today <= since if later else today < since
+    today = datetime.combine(since.date(), moment.replace(fold=0), since.tzinfo)
+    is_over = today <= since if later or moment.fold else today < since
     return today + timedelta(days=1) if is_over else today
 
 

@@ -56,6 +56,8 @@ class Setup:
             raise InputError(f"transport: use one of {', '.join(get_args(Transport))}")
         if abs(sum(self.phase_shares) - 1) > 0.011:
             raise InputError("phase_shares: give three shares that add up to 1")
+        if len({dongle.device for dongle in self.dongles}) < len(self.dongles):
+            raise InputError("dongles: a device stands twice; put its settings in one table")
 
     def install(self, home: SimulatedHome) -> dict[str, SimulatedDevice]:
         """Equip the home, and return its devices by their names in the site file."""

@@ -1,13 +1,14 @@
 """What a scenario expects of the physics, and whether that held."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from edge_agent.timeseries.series import Vector
 from flex_support.documents import Section
@@ -17,6 +18,15 @@ from home_sim.events import one_of
 from home_sim.moments import Moment, clock_text
 
 _SAME_INSTANT_S = 1e-6
+
+
+def _is_one_line(text: str) -> str:
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise ValueError("write one line; put text with a backslash in single quotes")
+    return text
+
+
+Label = Annotated[str, Field(max_length=200), AfterValidator(_is_one_line)]
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ class Expect(Section):
     """For how long on end the quantity may lie outside."""
     home: int | None = Field(default=None, ge=1)
     request: str | None = None
-    name: str | None = Field(default=None, min_length=1, max_length=200)
+    name: Label = ""
 
     @field_validator("quantity")
     @classmethod
@@ -96,7 +106,9 @@ class Expectation:
         elif expect.at is not None or self.start == self.end:
             scope = f"at {clock_text(self.end)}"
         else:
+            days = (self.end - self.start).days
             scope = f"from {clock_text(self.start)} to {clock_text(self.end)}"
+            scope += f" on {self.end:%Y-%m-%d}" * (days > 0)
         place = f" in home-{expect.home}" if expect.home else ""
         return expect.name or f"{expect.demand} {scope}{place}"
 

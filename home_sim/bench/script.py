@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
@@ -15,7 +15,7 @@ from flex_support.documents import Section, validate
 from flex_support.errors import InputError
 from home_sim.bench.delivery import DELIVERY_QUANTITIES
 from home_sim.bench.events import EVENTS, Cancellation, PoolEvent, PoolRequest, TimedEvent
-from home_sim.bench.expectations import Expect, Expectation
+from home_sim.bench.expectations import Expect, Expectation, Label
 from home_sim.bench.trace import ENERGIES
 from home_sim.events import read_event
 from home_sim.moments import Instant, Moment, clock_text, next_moment
@@ -25,6 +25,7 @@ from home_sim.setup import Setup
 MAX_HOMES = 50
 MAX_ROWS = 2_000_000
 _MAX_ENTRIES = 5000
+_MAX_DEPTH = 16
 
 Table = dict[str, Any]
 
@@ -46,9 +47,9 @@ class HomeTable(Section):
 
 class _File(Section):
     version: Literal[1] = 1
-    title: str = Field(default="", max_length=200)
+    title: Label = ""
     start: Instant
-    hours: float = Field(gt=0, le=168)
+    hours: float = Field(ge=0.001, le=168)
     seed: int = Field(default=1, ge=0)
     step_s: float = Field(default=1, ge=0.1, le=10)
     judge: bool = False
@@ -81,6 +82,9 @@ class Script:
     """Raises InputError for all that can be seen without the devices."""
 
     def __init__(self, content: Mapping[str, Any], source: str, folder: Path) -> None:
+        for key, value in content.items():
+            if _is_deeper(value, _MAX_DEPTH):
+                raise InputError(f"{source}: {key}: nested too deeply; check the dots and brackets")
         file = validate(dict(content), _File, source)
         self.source, self.folder = source, folder
         self.title = file.title or Path(source).stem
@@ -99,6 +103,7 @@ class Script:
             for table in file.home
             for _ in range(table.count)
         ]
+        self._requested_at: dict[str, datetime] = {}
         self._request_ends: dict[str, datetime] = {}
         events = [
             self.read_event(table, self.start, f"{source}: event[{index}]")
@@ -125,14 +130,17 @@ class Script:
         return TimedEvent(at, event, place.home, source)
 
     def note_request(self, timed: TimedEvent) -> None:
-        event, ends = timed.event, self._request_ends
+        event, ends, asked = timed.event, self._request_ends, self._requested_at
         with naming(timed.source):
             if isinstance(event, PoolRequest):
                 if event.id in ends:
                     raise InputError(f"id: {event.id!r} is taken, give each request its own")
                 request = event.message(timed.at)
                 ends[event.id] = request.start + len(request.power_kw) * SLOT
-            elif isinstance(event, Cancellation) and event.id not in ends:
+                asked[event.id] = timed.at
+            elif isinstance(event, Cancellation) and (
+                event.id not in asked or asked[event.id] > timed.at
+            ):
                 raise InputError(f"id: no earlier request is called {event.id!r}; name one")
 
     def read_expectation(self, table: Table, source: str) -> Expectation:
@@ -141,17 +149,18 @@ class Script:
             self._check_home(expect.home)
             if expect.quantity in DELIVERY_QUANTITIES:
                 return Expectation(self._with_request(expect), self.start, self.end)
-            if expect.at is not None:
-                end = next_moment(expect.at, self.start, later=True)
-                end = end if end <= self.end else next_moment(expect.at, self.start)
-                self._check_inside(end, "at", self.start)
-                return Expectation(expect, self.start if expect.quantity in ENERGIES else end, end)
-            start, end = self.start, self.end
+            start = self.start
             if expect.start is not None:
                 self._check_inside(start := next_moment(expect.start, start), "from", self.start)
-            if expect.to is not None:
-                end = next_moment(expect.to, start, later=expect.start is None)
-                self._check_inside(end, "to", start)
+            key, last = ("to", expect.to) if expect.at is None else ("at", expect.at)
+            end = self.end if last is None else self._end_of_span(last, start, key)
+            if expect.quantity not in ENERGIES:
+                return Expectation(expect, start if expect.at is None else end, end)
+            if start == end:
+                raise InputError(
+                    f"{'from' if last is None else key}: no time passes in which to count "
+                    f"{expect.quantity}; give a span that ends after it begins"
+                )
             return Expectation(expect, start, end)
 
     @property
@@ -168,6 +177,13 @@ class Script:
         if expect.quantity != "promised_kw" and ends[name] > self.end:
             raise InputError(f"request: {name} ends after the run; raise hours")
         return expect.model_copy(update={"request": name})
+
+    def _end_of_span(self, moment: time | datetime, start: datetime, key: str) -> datetime:
+        """The time of day of `start` is a day later if the run lasts that long, or else `start`."""
+        end = next_moment(moment, start, later=True)
+        end = end if end <= self.end else next_moment(moment, start)
+        self._check_inside(end, key, start)
+        return end
 
     def _check_inside(self, moment: datetime, key: str, since: datetime) -> None:
         if not since <= moment <= self.end:
@@ -197,6 +213,11 @@ class Script:
 
     def _family(self, name: str) -> str:
         """A profile's path is relative to the scenario file."""
+        if "\\" in name or not name.isprintable():
+            raise InputError(
+                f"{self.source}: setup: {name[:80]!r} looks like a Windows path; write / between "
+                "folders"
+            )
         return str(self.folder / name) if ".toml" in name else name
 
 
@@ -206,6 +227,13 @@ def naming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not levels or any(_is_deeper(each, levels - 1) for each in inner)
 
 
 _SETUP_TYPES = get_type_hints(Setup, include_extras=True)
