@@ -2,9 +2,10 @@
 
 import logging
 import math
+import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -73,6 +74,11 @@ class Bench:
     def end(self) -> datetime:
         return self._script.end
 
+    @property
+    def log(self) -> Sequence[str]:
+        """The lines so far."""
+        return self._journal.lines
+
     def read(self, home: int = 1) -> Sample:
         """The true quantities now, as attributes."""
         if not 1 <= home <= len(self._households):
@@ -118,10 +124,13 @@ class Bench:
         while (left_s := (self.end - self.now).total_seconds()) > 0:
             self.run_for(span_s := min(left_s, _PROGRESS_EVERY_S))
             progress(span_s)
+        with self._running():
+            records = [path for each in self._households for path in each.saved_records()]
         traces = {each.name: each.trace for each in self._households}
         requests = self._pool.promises.outcomes(traces, self.end)
         judged = [(each, each.check(traces, requests)) for each in self._script.expectations]
         checks = [check for _, check in judged]
+        caveats = dict.fromkeys(line for each in self._households for line in each.caveats())
         for each in self._households:
             place = f"{each.name}: " * (len(traces) > 1)
             verdicts = each.judge.checks() if each.judge else ()
@@ -130,7 +139,7 @@ class Bench:
         checks.append(Check("no program error", not errors, errors[0] if errors else "none"))
         return Result(
             self._script.title, checks, traces, requests, self._journal.lines, self._spent_s,
-            self._happened, judged,
+            self._happened, judged, list(caveats), records,
         )  # fmt: skip
 
     def _open(self, script: Script, keep: str | Path | None, log_level: int) -> None:
@@ -144,12 +153,14 @@ class Bench:
         self._households: list[Household] = []
         self._length_s = (script.end - script.start).total_seconds()
         self._rows = 0
-        with self._running(), ExitStack() as cleanup:
+        with self._running(), ExitStack() as on_failure, ExitStack() as cleanup:
             folder = _folder(keep, cleanup)
             self._pool = BenchPool(self._clock)
             cleanup.callback(self._pool.close)
             for own, scenario in zip(script.homes, scenarios_of(script), strict=True):
                 place = folder / scenario.name
+                # So that `keep` is still empty for the next try, with the file mended.
+                on_failure.callback(shutil.rmtree, place, ignore_errors=True)
                 household = Household(
                     script, own, scenario, self._clock, self._pool, place, cleanup
                 )
@@ -161,6 +172,7 @@ class Bench:
                 with naming(f"{script.source}: site"):
                     household.start()
             self._record(0.0)
+            on_failure.pop_all()
             self._cleanup = cleanup.pop_all()
 
     @contextmanager

@@ -1,6 +1,8 @@
 """Virtual time for the gateway's threads. One runs at a time, and time passes when all wait.
 
-They are greenlets here, so their order, and with it the whole run, is the same every time.
+They are greenlets here, so their order is the same every time. So is a run's trace, with the same
+libraries on the same kind of processor, unless a solver reaches its time limit: those limits are
+in real time. Ports and temporary paths in the log differ from run to run.
 """
 
 from collections.abc import Callable, Iterator

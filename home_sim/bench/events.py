@@ -80,6 +80,12 @@ class Kill(Outage):
     kind = "kill"
 
 
+class SaveRecord(Event):
+    """As `edge-agent record` does."""
+
+    kind = "record"
+
+
 class PoolEvent(Event):
     id: Name = "request"
 
@@ -114,7 +120,7 @@ class Cancellation(PoolEvent):
 
 
 EVENTS = HOME_EVENTS | by_kind(
-    WishEvent, OperatorOrder, Prices, Restart, Kill, PoolRequest, Cancellation
+    WishEvent, OperatorOrder, Prices, Restart, Kill, SaveRecord, PoolRequest, Cancellation
 )
 
 

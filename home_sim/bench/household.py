@@ -10,12 +10,13 @@ from edge_agent.agent.agent import Agent
 from edge_agent.feeds.feed import Delivery
 from edge_agent.forecast.weather import as_forecast
 from edge_agent.loads.car.wishes import resolve
+from edge_agent.recorder.folder import RecordFolder
 from edge_agent.service.runtime import store_delivery
 from edge_agent.tariff.spot import SPOT
 from flex_protocol.codec import encode
 from flex_protocol.slots import slot_start
 from flex_support.errors import InputError
-from home_sim.bench.events import Kill, OperatorOrder, Prices, Restart, WishEvent
+from home_sim.bench.events import Kill, OperatorOrder, Prices, Restart, SaveRecord, WishEvent
 from home_sim.bench.gateway import Gateway
 from home_sim.bench.homes import write_site
 from home_sim.bench.judge import Judge
@@ -27,6 +28,7 @@ from home_sim.events import Event, HomeEvent
 from home_sim.physics import SimulatedHome
 from home_sim.scenario import Scenario
 from home_sim.serving import serve_home
+from home_sim.site_file import caveats
 
 log = logging.getLogger(__name__)
 
@@ -60,17 +62,37 @@ class Household:
             self.name, site, clock, PoolLine(pool, self.name) if site.pool else None
         )
         self._history_days = own.table.history_days
+        self._has_had_prices = False
         if site.pool:
             pool.join(self.gateway)
 
     def start(self) -> None:
-        self.gateway.start(self._tell_past)
+        try:
+            self.gateway.start(self._tell_past)
+        except InputError as error:
+            # The user wrote the scenario, and has never seen the generated file.
+            raise InputError(str(error).removeprefix(f"{self.site.source}: ")) from None
 
     def record(self, seconds: float) -> None:
         sample = sample_of(self.home)
         self.trace.add(seconds, sample)
         if self.judge:
             self.judge.watch(self.trace.time_at(seconds), sample, self.gateway.state)
+
+    def caveats(self) -> list[str]:
+        """What a pass does not show."""
+        lines, site = caveats(self.served.endpoints), self.site
+        if site.weather.source or site.weather.file:
+            lines.append("site.weather: not read; the gateway gets the simulated home's forecast.")
+        if site.tariff.spot and not self._has_had_prices:
+            lines.append("site.tariff.spot: no prices came; only a prices event brings them.")
+        return lines
+
+    def saved_records(self) -> list[Path]:
+        """With that of a fault in the last minute, which a stopping service would save too."""
+        if self.gateway.state == "running":
+            self.gateway.tell(lambda agent: agent.recorder.save_faults())
+        return RecordFolder(self.site.home.state_dir).saved()
 
     def check(self, event: Event, at: datetime) -> None:
         """Raises InputError before the run for what would fail in the middle of it."""
@@ -88,8 +110,8 @@ class Household:
 
     def apply(self, event: Event, now: datetime) -> None:
         gateway = self.gateway
-        if isinstance(event, WishEvent) and gateway.state != "running":
-            log.warning("%s: no agent is running, so the wish is lost", self.name)
+        if isinstance(event, WishEvent | SaveRecord) and gateway.state != "running":
+            log.warning("%s: no agent is running, so the %s is lost", self.name, event.kind)
             return
         if self.judge:
             self.judge.note(event, now)
@@ -103,8 +125,11 @@ class Household:
                 order = encode(event.message(now))
                 gateway.tell(partial(_take_order, order))
             case Prices():
+                self._has_had_prices = True
                 prices = Delivery({SPOT: event.message(now)}, now)
                 gateway.tell(lambda agent: store_delivery(agent, self._clock, prices))
+            case SaveRecord():
+                gateway.tell(_save_record)
             case Restart():
                 gateway.stop()
             case Kill():
@@ -119,6 +144,13 @@ class Household:
         past["pv_kw"].values[:] *= 1 + roofs
         weather = {key: each.window(start, each.end) for key, each in scenario.weather.items()}
         agent.history.record_many({**past, **as_forecast(weather)})
+
+
+def _save_record(agent: Agent) -> None:
+    try:
+        log.info("saved the flight record %s", agent.save_record())
+    except InputError as refusal:
+        log.warning("no flight record was saved: %s", refusal)
 
 
 def _take_order(payload: bytes, agent: Agent) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
 
-from flex_support.logs import RepeatFilter
+from flex_support.logs import TRACE, RepeatFilter
 from home_sim.bench.clock import SteppedClock
 
 _LOGGERS = ("edge_agent", "pool_broker", "home_sim.bench")
@@ -13,8 +13,9 @@ _LOGGERS = ("edge_agent", "pool_broker", "home_sim.bench")
 
 class Journal(logging.Handler):
     def __init__(self, clock: SteppedClock, zone: tzinfo | None, level: int) -> None:
-        super().__init__(level)
-        self._clock, self._zone = clock, zone
+        super().__init__()
+        logging.addLevelName(TRACE, "TRACE")
+        self._clock, self._zone, self._kept_from = clock, zone, level
         self._filters: dict[str, RepeatFilter] = {}
         self.lines: list[str] = []
         self.errors: list[str] = []
@@ -23,16 +24,20 @@ class Journal(logging.Handler):
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Only while time passes, so that two benches in one process keep their lines apart."""
-        levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
-        for logger in levels:
-            logger.setLevel(min(self.level, logger.getEffectiveLevel(), logging.ERROR))
+        loggers = [(each, each.level, each.propagate) for each in map(logging.getLogger, _LOGGERS)]
+        for logger, _, _ in loggers:
+            # Some swallowed exceptions are only logged at DEBUG, and no level may hide them.
+            logger.setLevel(min(self._kept_from, logging.DEBUG))
+            # Other handlers would stamp the lines with the real time.
+            logger.propagate = False
             logger.addHandler(self)
         try:
             yield
         finally:
-            for logger, level in levels.items():
+            for logger, level, propagates in loggers:
                 logger.removeHandler(self)
                 logger.setLevel(level)
+                logger.propagate = propagates
 
     def emit(self, record: logging.LogRecord) -> None:
         process = self._clock.running.process or "bench"
@@ -40,5 +45,5 @@ class Journal(logging.Handler):
         if record.exc_info:
             self.errors.append(f"{stamp}: {record.getMessage()}: {record.exc_info[1]!r}")
         repeats = self._filters.setdefault(process, RepeatFilter(self._clock.monotonic))
-        if process == "bench" or repeats.filter(record):
+        if (process == "bench" or repeats.filter(record)) and record.levelno >= self._kept_from:
             self.lines.append(f"{stamp} {record.levelname} {self.format(record)}")

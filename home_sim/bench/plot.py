@@ -69,13 +69,21 @@ def _draw_panel(axes: Axes, result: Result, suffix: str, usual: Mapping[str, str
             continue
         colours.setdefault(expect.quantity, _OTHER_COLOURS[len(colours) % len(_OTHER_COLOURS)])
         span = [_hours(trace, expectation.start), _hours(trace, expectation.end)]
+        subject = expect.quantity
+        if expect.home and len(result.traces) > 1:
+            # Its bound must not be read against the sum, or against another home's line.
+            subject += f" of home-{expect.home}"
+            if label := _once(axes, subject):
+                own = result.traces[f"home-{expect.home}"][expect.quantity]
+                colour = _OTHER_COLOURS[expect.home % len(_OTHER_COLOURS)]
+                axes.plot(trace.seconds / 3600, own, ":", color=colour, label=label, zorder=3)
         for bound, marker in ((expect.min, "^"), (expect.max, "v")):
             if bound is not None:
                 label = _once(axes, "expected, held" if check.passed else "expected, failed")
                 colour = _HELD if check.passed else _FAILED
                 axes.plot(span, [bound] * 2, "--", marker=marker, color=colour, label=label)
                 axes.annotate(
-                    expect.quantity, (span[0], bound), (4, 4), textcoords="offset points",
+                    subject, (span[0], bound), (4, 4), textcoords="offset points",
                     color=colour, fontsize=8,
                 )  # fmt: skip
     for quantity, colour in reversed(colours.items()):

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from edge_agent.agent.agent import Agent
 from edge_agent.pool.link import Outgoing
-from flex_protocol.aggregator import Answer, Cancel, Request
+from flex_protocol.aggregator import Answer, Cancel, Rejection, Request
 from flex_protocol.codec import decode, encode
 from flex_protocol.fields import Message
 from flex_protocol.home import Commitment, Presence
@@ -100,6 +100,8 @@ class BenchPool:
             elif isinstance(item, Answer):
                 log.info("%s: %s", item.request_id, " ".join((item.status, item.reason or "")))
                 self.promises.note_answer(item, self._clock.now())
+            elif isinstance(item, Rejection):
+                log.warning("%s", item.reason)
 
 
 def _as_received(message: MessageT) -> MessageT:

@@ -30,6 +30,10 @@ class Result:
     """Of real time."""
     events: Sequence[TimedEvent]
     expectations: Sequence[tuple[Expectation, Check]]
+    caveats: Sequence[str]
+    """What a pass does not show."""
+    records: Sequence[Path]
+    """The flight records. Without `keep`, they are deleted when the bench closes."""
 
     @property
     def passed(self) -> bool:
@@ -64,6 +68,8 @@ class Result:
             Case(self.title, each.name, "pass" if each.passed else "fail", each.detail, share_s)
             for each in self.checks
         ]
+        # As skipped cases, since CI servers show those and hide the output of a pass.
+        cases += [Case(self.title, f"caveat: {each}", "skip", each) for each in self.caveats]
         write_junit(Path(path), self.title, cases)
 
     def write_plot(self, path: str | Path) -> None:

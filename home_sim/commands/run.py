@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import logging
 import os
 import sys
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from flex_support.charts import check_chart_path
 from flex_support.errors import InputError
+from flex_support.logs import LEVELS
 from home_sim.commands.extra import require_sim_extra
 
 if TYPE_CHECKING:
@@ -40,10 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
     from home_sim.bench import Bench
 
     _check_outputs(arguments)
-    level = logging.INFO
+    level = LEVELS[arguments.log_level or "info"]
     with Bench.from_file(arguments.scenario, keep=arguments.keep, log_level=level) as bench:
-        result = _run_with_bar(bench)
-    print(json.dumps(_as_json(result)) if arguments.json else _as_text(result), flush=True)
+        result = _run_with_bar(bench, shows_log=arguments.log_level is not None)
+    kept = list(map(str, result.records)) if arguments.keep else []
+    report = json.dumps(_as_json(result, kept)) if arguments.json else _as_text(result, kept)
+    print(report, flush=True)
     for path, write in (
         (arguments.junit, result.write_junit),
         (arguments.trace, result.write_trace),
@@ -77,21 +79,31 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             ) from error
 
 
-def _run_with_bar(bench: Bench) -> Result:
+def _run_with_bar(bench: Bench, shows_log: bool) -> Result:
     from tqdm import tqdm
 
     total_s = (bench.end - bench.now).total_seconds()
     every_s = 0.1 if sys.stderr.isatty() else 5
-    with tqdm(total=total_s, bar_format=_BAR, mininterval=every_s, miniters=1) as bar:
+    # In a file, the bar would stand in the middle of the log's lines.
+    hides_bar, lines_shown = shows_log and not sys.stderr.isatty(), 0
+    with tqdm(
+        total=total_s, bar_format=_BAR, mininterval=every_s, miniters=1, disable=hides_bar
+    ) as bar:
 
         def show(seconds: float) -> None:
+            nonlocal lines_shown
+            if shows_log and (lines := bench.log[lines_shown:]):
+                bar.write("\n".join(lines), file=sys.stderr)
+                lines_shown += len(lines)
             bar.set_description(f"{bench.now:%H:%M}", refresh=False)
             bar.update(min(seconds, total_s - bar.n))
 
-        return bench.run(show)
+        result = bench.run(show)
+        show(0)
+        return result
 
 
-def _as_text(result: Result) -> str:
+def _as_text(result: Result, kept: list[str]) -> str:
     lines = [
         f"{'pass' if check.passed else 'FAIL'}  {check.name}: {check.detail}"
         for check in result.checks
@@ -99,14 +111,20 @@ def _as_text(result: Result) -> str:
     failed = sum(not check.passed for check in result.checks)
     verdict = f"{failed} of {len(lines)} checks failed" if failed else "passed"
     took = f"in {result.seconds:.0f} s, {result.speed:.0f} times faster than real time"
+    lines += [f"note  {caveat}" for caveat in result.caveats]
+    lines += [f"note  flight record: {path}" for path in kept]
+    if result.records and not kept:
+        lines.append("note  flight records were saved; to keep them, give --keep DIR")
     return "\n".join([*lines, f"{result.title}: {verdict} on simulated devices, {took}"])
 
 
-def _as_json(result: Result) -> dict[str, object]:
+def _as_json(result: Result, kept: list[str]) -> dict[str, object]:
     return {
         "title": result.title,
         "passed": result.passed,
         "checks": [asdict(check) for check in result.checks],
+        "caveats": list(result.caveats),
+        "records": kept,
         "seconds": round(result.seconds, 2),
         "speed": round(result.speed, 1),
     }
