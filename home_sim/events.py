@@ -65,6 +65,7 @@ class PlugIn(AtWallbox, PhysicalEvent):
     """Another car than the setup's."""
 
     def change(self, home: SimulatedHome, setup: Setup) -> None:
+        home.cancel_stays()
         wallbox = home.wallboxes[self.index]
         wallbox.car_model = self.car or setup.car_at(self.index)
         wallbox.car = Car(self.needs_kwh)
@@ -74,6 +75,7 @@ class Unplug(AtWallbox, PhysicalEvent):
     kind = "unplug"
 
     def change(self, home: SimulatedHome, setup: Setup) -> None:
+        home.cancel_stays()
         home.wallboxes[self.index].car = None
 
 
@@ -107,6 +109,8 @@ class Sun(PhysicalEvent):
 
     def change(self, home: SimulatedHome, setup: Setup) -> None:
         home.sun_kw, home.sun_share = self.kw, 1.0 if self.pct is None else self.pct / 100
+        for inverter in home.inverters:
+            inverter.available_pv_kw = None
 
 
 class BatteryChange(PhysicalEvent):
@@ -171,6 +175,24 @@ class DeviceFault(HomeEvent):
 
     def apply(self, served: ServedHome) -> None:
         served.faults.inject(Fault(kind=self.fault, **self.model_dump(exclude={"fault"})))
+
+
+class EndFault(HomeEvent):
+    """Ends the faults in force that match the keys given. A scenario says `for_s` instead."""
+
+    kind = "end_fault"
+    fault: Kind | None = None
+    device: str | None = None
+
+    def check(self, served: ServedHome) -> None:
+        if self.device is not None and self.device not in served.endpoints:
+            names = ", ".join(served.endpoints)
+            raise InputError(f"device: there is no {self.device!r}; use one of {names}")
+
+    def apply(self, served: ServedHome) -> None:
+        served.faults.end(
+            lambda each: self.fault in (None, each.kind) and self.device in (None, each.device)
+        )
 
 
 def by_kind(*events: type[Event]) -> dict[str, type[Event]]:

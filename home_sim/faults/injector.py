@@ -1,7 +1,7 @@
 """Starts and ends faults in a served home."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -21,8 +21,17 @@ class Injector:
         self, home: SimulatedHome, endpoints: Mapping[str, Endpoint], has_connections: bool
     ) -> None:
         self._home, self._endpoints, self._has_connections = home, endpoints, has_connections
-        self.active: list[Fault] = []
+        self._running: dict[int, tuple[Fault, float]] = {}
+        """Each with its end on the home's timers, by its number: two faults may be equal."""
         self.started = 0
+
+    @property
+    def active(self) -> list[Fault]:
+        return [fault for fault, _ in self.seconds_left()]
+
+    def seconds_left(self) -> list[tuple[Fault, float]]:
+        now_s = self._home.timers.now_s
+        return [(fault, end_s - now_s) for fault, end_s in list(self._running.values())]
 
     def kinds_for(self, device: str | None) -> list[Kind]:
         """The faults that a device can have, or with None, the home."""
@@ -79,19 +88,28 @@ class Injector:
         for index, fault in enumerate(load_faults(path)):
             self.inject(fault, f"{path}: fault[{index}]")
 
+    def end(self, is_meant: Callable[[Fault], bool]) -> None:
+        """End faults that are in force before their time."""
+        with self._home.lock:
+            for number, (fault, _) in list(self._running.items()):
+                if is_meant(fault):
+                    self._end(number)
+
     def _start(self, fault: Fault) -> None:
         self.started += 1
-        self.active.append(fault)
+        number = self.started
+        self._running[number] = fault, self._home.timers.now_s + fault.for_s
         if fault.device is not None:
-            self._strike(fault, self._endpoints[fault.device])
+            self._strike(number, fault, self._endpoints[fault.device])
         self._count(fault, 1)
-        self._home.timers.after(fault.for_s, partial(self._end, fault))
+        self._home.timers.after(fault.for_s, partial(self._end, number))
 
-    def _end(self, fault: Fault) -> None:
-        self.active.remove(fault)
-        self._count(fault, -1)
+    def _end(self, number: int) -> None:
+        if number in self._running:
+            fault, _ = self._running.pop(number)
+            self._count(fault, -1)
 
-    def _strike(self, fault: Fault, endpoint: Endpoint) -> None:
+    def _strike(self, number: int, fault: Fault, endpoint: Endpoint) -> None:
         device = endpoint.device
         if fault.kind in ("drop", "refuse", "reboot"):
             device.drops += 1
@@ -107,12 +125,13 @@ class Injector:
             case "counter-reset":
                 endpoint.value_health.reset_counters()
             case "competing-writer":
-                self._compete(fault, endpoint)
+                self._compete(number, endpoint)
 
-    def _compete(self, fault: Fault, endpoint: Endpoint) -> None:
-        if fault in self.active:
+    def _compete(self, number: int, endpoint: Endpoint) -> None:
+        if number in self._running:
             endpoint.device.registers.put(endpoint.device.rival_command)
-            self._home.timers.after(_RIVAL_WRITES_EVERY_S, partial(self._compete, fault, endpoint))
+            again = partial(self._compete, number, endpoint)
+            self._home.timers.after(_RIVAL_WRITES_EVERY_S, again)
 
     def _count(self, fault: Fault, change: int) -> None:
         """Faults may overlap, so an effect lasts until the last of its kind ends."""

@@ -6,7 +6,9 @@ from enum import IntEnum
 from typing import Protocol
 
 READ_COILS, READ_DISCRETE, READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = 1, 2, 3, 4, 6, 16
+WRITE_COIL, WRITE_COILS = 5, 15
 _MAX_READ, _MAX_WRITE = 125, 123
+_COIL_STATES = {0x0000: 0, 0xFF00: 1}
 
 
 class Refusal(IntEnum):
@@ -39,8 +41,7 @@ def answer(unit: Unit, request: bytes) -> bytes:
     try:
         if function not in unit.function_codes:
             raise RefusedError(Refusal.ILLEGAL_FUNCTION)
-        handler = {WRITE_ONE: _write_one, WRITE_MANY: _write_many}.get(function, _read)
-        return request[:1] + handler(unit, function, request[1:])
+        return request[:1] + _WRITERS.get(function, _read)(unit, function, request[1:])
     except RefusedError as error:
         return exception_reply(request, error.refusal)
 
@@ -73,6 +74,31 @@ def _write_many(unit: Unit, function: int, data: bytes) -> bytes:
         raise RefusedError(Refusal.ILLEGAL_VALUE)
     unit.write(function, address, _unpack(f">{count}H", data[5:]))
     return data[:4]
+
+
+def _write_coil(unit: Unit, function: int, data: bytes) -> bytes:
+    address, state = _unpack(">HH", data)
+    if state not in _COIL_STATES:
+        raise RefusedError(Refusal.ILLEGAL_VALUE)
+    unit.write(function, address, [_COIL_STATES[state]])
+    return data
+
+
+def _write_coils(unit: Unit, function: int, data: bytes) -> bytes:
+    address, count, size = _unpack(">HHB", data[:5])
+    if not count or not size == (count + 7) // 8 == len(data[5:]):
+        raise RefusedError(Refusal.ILLEGAL_VALUE)
+    bits = int.from_bytes(data[5:], "little")
+    unit.write(function, address, [bits >> index & 1 for index in range(count)])
+    return data[:4]
+
+
+_WRITERS = {
+    WRITE_ONE: _write_one,
+    WRITE_MANY: _write_many,
+    WRITE_COIL: _write_coil,
+    WRITE_COILS: _write_coils,
+}
 
 
 def _unpack(layout: str, data: bytes) -> tuple[int, ...]:

@@ -57,7 +57,7 @@ class SimulatedHome:
         self._car_events = self._car_events_after(start)
         self._move_cars()
         pv_kw, self._household_kw = self._sun_and_load_kw()
-        self.inverter.available_pv_kw = pv_kw
+        self.inverter.sky_pv_kw = pv_kw
         self.inverter.pv_kw = min(pv_kw, self.inverter.rated_kw)
         self.meter.phase_kw = self.grid_phase_kw
 
@@ -75,6 +75,10 @@ class SimulatedHome:
             wallbox.car_model = car_model
         if not cars:
             self.wallbox.car = None
+
+    def cancel_stays(self) -> None:
+        """From now on no car comes or goes by itself."""
+        self._car_events.clear()
 
     @property
     def inverters(self) -> list[HybridInverter]:

@@ -19,11 +19,22 @@ class HybridInverter:
         self.output_setpoint_kw: float | None = None
         """If set, the loop holds this AC output and does not look at the grid."""
         self.grid_charging = False
-        self.available_pv_kw = 0.0
+        self.sky_pv_kw = 0.0
+        """What the home's sun offers this roof."""
+        self._fixed_pv_kw: float | None = None
         self.pv_kw = 0.0
         self.pv_kwh = 0.0
         self.output_kwh = 0.0
         self.cut_kwh = 0.0
+
+    @property
+    def available_pv_kw(self) -> float:
+        """What the roof could give. A value that is set holds until None is set."""
+        return self.sky_pv_kw if self._fixed_pv_kw is None else self._fixed_pv_kw
+
+    @available_pv_kw.setter
+    def available_pv_kw(self, power_kw: float | None) -> None:
+        self._fixed_pv_kw = power_kw
 
     @property
     def output_kw(self) -> float:
@@ -33,8 +44,10 @@ class HybridInverter:
     def next_event_s(self) -> float:
         return min(self.battery_window_kw.left_s, self.output_limit_kw.left_s)
 
-    def run(self, available_pv_kw: float, demand_kw: float, seconds: float) -> float:
+    def run(self, sky_pv_kw: float, demand_kw: float, seconds: float) -> float:
         """Serve the home's demand for a while, and return the mean AC output."""
+        self.sky_pv_kw = sky_pv_kw
+        available_pv_kw = self.available_pv_kw
         commanded_kw = self.output_limit_kw.value
         limit_kw = self.rated_kw if commanded_kw is None else min(commanded_kw, self.rated_kw)
         limit_kw = min(limit_kw, max(demand_kw + self.export_limit_kw, 0))
@@ -43,7 +56,6 @@ class HybridInverter:
         target_kw = self._battery_target_kw(available_pv_kw, demand_kw, limit_kw)
         battery_kw = self.battery.follow(target_kw, seconds)
         mean_pv_kw = min(available_pv_kw, limit_kw + battery_kw)
-        self.available_pv_kw = available_pv_kw
         self.pv_kw = min(available_pv_kw, limit_kw + self.battery.power_kw)
         self.pv_kwh += mean_pv_kw * seconds / SECONDS_PER_HOUR
         self.cut_kwh += (available_pv_kw - mean_pv_kw) * seconds / SECONDS_PER_HOUR

@@ -159,3 +159,21 @@ def test_a_bad_fault_file(bench, tmp_path, lines, message):
     (tmp_path / "faults.toml").write_text(f"[[fault]]\n{lines}\n")
     with pytest.raises(InputError, match=f"faults.toml: .*{message}"):
         served.faults.inject_file(tmp_path / "faults.toml")
+
+
+def test_a_fault_that_is_ended_early_does_not_end_its_twin(bench):
+    served, _ = bench("pv")
+    busy = Fault(kind="busy", device="pv", for_s=10)
+    served.faults.inject(busy)
+    served.faults.inject(Fault(kind="load-step", for_s=100))
+    served.home.step(6)
+    served.faults.end(lambda fault: fault.kind == "busy")
+    with connect(served) as link:
+        assert ask(link) == MARKER
+        served.faults.inject(busy)
+        served.home.step(6)
+        assert ask(link) != MARKER
+        assert [left_s for _, left_s in served.faults.seconds_left()] == approx([88, 4])
+        served.home.step(4)
+        assert ask(link) == MARKER
+    assert served.home.load_kw == 3
