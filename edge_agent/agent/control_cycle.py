@@ -46,7 +46,7 @@ class ControlCycle:
         self.loads = [kind(site, clock) for kind in KINDS]
         actuators = [actuator for load in self.loads for actuator in load.actuators]
         self.controller = Controller(site, actuators)
-        self._meter_watch = MeterWatch(site.meter.delay_s)
+        self._meter_watch = MeterWatch(site.meter.delay_s, site.control.cycle_s)
         self._meter_is_frozen = False
         self._event_log = EventLog(actuators)
         self.limits = LimitTracker(site)

@@ -1,10 +1,12 @@
 """Notices a meter that still answers but has stopped measuring."""
 
+import math
+
 from edge_agent.devices.readings import GridReading
 
 _PATIENCE_S = 10.0
 _MAX_PATIENCE_S = 900.0
-_MIN_SAMPLES = 12
+_FEWEST_SAMPLES, _MOST_SAMPLES = 3, 12
 _LIVELY_AFTER_CHANGES = 20
 
 
@@ -15,8 +17,11 @@ class MeterWatch:
     test at once is merely quiet, and gets more patience until it turns lively.
     """
 
-    def __init__(self, delay_s: float) -> None:
+    def __init__(self, delay_s: float, cycle_s: float = 1.0) -> None:
         self._delay_s = delay_s
+        # A long cycle must not put the finding off beyond the reaction time.
+        samples = math.ceil(_MOST_SAMPLES / max(cycle_s, 1.0))
+        self._min_samples = max(samples, _FEWEST_SAMPLES)
         self._patience_s = _PATIENCE_S
         self._values: object = None
         self._since_s = 0.0
@@ -26,10 +31,10 @@ class MeterWatch:
     def is_frozen(self, now_s: float, reading: GridReading, relied_on: bool) -> bool:
         values = (reading.power_kw, reading.phase_current_a)
         overdue_s = now_s - self._since_s - self._delay_s - self._patience_s
-        was_frozen = self._samples >= _MIN_SAMPLES and overdue_s > 0
+        was_frozen = self._samples >= self._min_samples and overdue_s > 0
         if values == self._values and (relied_on or was_frozen):
             self._samples += 1
-            return self._samples >= _MIN_SAMPLES and overdue_s > 0
+            return self._samples >= self._min_samples and overdue_s > 0
         self._changes += values != self._values
         if was_frozen and overdue_s < self._delay_s + _PATIENCE_S / 2:
             self._patience_s, self._changes = min(2 * self._patience_s, _MAX_PATIENCE_S), 0

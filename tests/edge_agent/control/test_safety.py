@@ -27,9 +27,9 @@ from tests.support.sites import site
 HURRIED = {"departure": "12:30", "energy_kwh": 50}
 
 
-def charging(folder, setup, wallbox=HURRIED, **changes):
+def charging(folder, setup, wallbox=HURRIED, step_s=1, **changes):
     scenario = flat_scenario(cars=[(0 * MINUTE, 9 * HOUR, 100)])
-    return Rig(folder, scenario, step_s=1, setup=setup, wallbox=wallbox, **changes)
+    return Rig(folder, scenario, step_s=step_s, setup=setup, wallbox=wallbox, **changes)
 
 
 def test_a_load_on_one_phase_slows_the_car_though_the_total_is_fine(tmp_path):
@@ -73,6 +73,17 @@ def test_fault_25_without_the_meter_the_car_drops_to_its_safe_current(tmp_path, 
         assert rig.home.wallbox.current_a == 6
         rig.run(MINUTE)
         assert rig.home.wallbox.current_a == 16
+
+
+@pytest.mark.parametrize("cycle_s", [1, 2, 5, 10])
+def test_a_frozen_meter_is_found_within_the_reaction_time_at_any_cycle(tmp_path, cycle_s):
+    setup = Setup(meter="eastron-sdm630")
+    with charging(tmp_path, setup, step_s=cycle_s, pool=None, control={"cycle_s": cycle_s}) as rig:
+        rig.run(3 * MINUTE)
+        assert rig.home.wallbox.current_a == 16
+        rig.served.faults.inject(Fault(kind="frozen", device="meter", for_s=300))
+        rig.run(MINUTE / 2)
+        assert rig.home.wallbox.offer_a == 6
 
 
 def test_a_quiet_meter_earns_patience():
