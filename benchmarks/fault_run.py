@@ -17,21 +17,14 @@ from benchmarks.bench_home import BenchHome
 from edge_agent.agent.control_cycle import Orders
 from edge_agent.operator.limits import site_budget_kw, standing_limits
 from flex_protocol.slots import slot_start
+from home_sim.bench.judge.step import CUT_OFF, DEAF, POWER_TOLERANCE_KW, REACTION_S, WATCHDOG_S
 from home_sim.faults.script import Fault
 from home_sim.setup import Setup
 
-REACTION_S = 30
-"""While the gateway can reach and command the devices, on top of the meter's delay."""
-WATCHDOG_S = 60
-"""Added while a device is cut off, or the gateway is dead."""
-
 _FUSE_TOLERANCE_A = 0.5
-_POWER_TOLERANCE_KW = 0.2
 _FAULT_EVERY_S = 30
 _LONGEST_FAULT_S = 120.0
 _KILL_SHARE = 0.03
-_CUT_OFF = {"refuse", "silence", "late-reply", "garbled", "exception", "busy", "sentinels"}
-_DEAF = {"ignored-commands", "competing-writer", "reboot"}
 
 SETUPS = (
     Setup("sunspec-inverter", wallboxes=("alfen-eve", "keba-p30"), operator_contact=True),
@@ -95,8 +88,8 @@ class Judge:
         over_budget_kw = min(home.grid_kw, dimmed_kw) - site_budget_kw(site)
         return {
             "fuse": max(map(abs, home.grid_phase_a)) > site.grid.fuse_limit_a + _FUSE_TOLERANCE_A,
-            "dimming": home.operator_contact_closed and over_budget_kw > _POWER_TOLERANCE_KW,
-            "feed-in": -home.grid_kw > standing_limits(site).export_kw + _POWER_TOLERANCE_KW,
+            "dimming": home.operator_contact_closed and over_budget_kw > POWER_TOLERANCE_KW,
+            "feed-in": -home.grid_kw > standing_limits(site).export_kw + POWER_TOLERANCE_KW,
         }
 
     def _hold_on(self, limit: str) -> str:
@@ -104,19 +97,19 @@ class Judge:
         bench = self._bench
         actors = {"pv", "battery"} | (set() if limit == "feed-in" else {"wallbox", "wallbox2"})
         faults = [each for each in bench.served.faults.active if each.device in actors]
-        cut_off = {each.device for each in faults if each.kind in _CUT_OFF}
+        cut_off = {each.device for each in faults if each.kind in CUT_OFF}
         if bench.is_dead:
             cut_off = set(actors)
         # No watchdog falls back to a feed-in cap, and some devices have none at all.
         unguarded = actors if limit == "feed-in" else bench.without_watchdog
-        if any(each.kind in _DEAF for each in faults) or cut_off & unguarded:
+        if any(each.kind in DEAF for each in faults) or cut_off & unguarded:
             return "deaf"
         return "cut off" if cut_off else "commanded"
 
 
 def run_home(setup: Setup, faults: int, seed: int) -> Verdict:
     logging.disable(logging.CRITICAL)
-    rng = random.Random(f"{seed} {setup}")
+    rng = random.Random(f"{seed} {setup.inverter}")
     try:
         with tempfile.TemporaryDirectory() as folder, BenchHome(setup, Path(folder)) as bench:
             judge = Judge(bench)

@@ -28,26 +28,21 @@ def draw_setup(rng: random.Random, peak_kw: float) -> Table:
         "transport": rng.choices(("tcp", "rtu+tcp"), (9, 1))[0],
         "cars": [_draw_car(rng) for _ in range(boxes)],
     }
-    if rng.random() < 0.3:
-        setup["meter"] = rng.choice(sorted(METERS))
-    if rng.random() < 0.2:
-        setup["wallbox_max_a"] = 32
-    if rng.random() < 0.2:
-        setup["operator_contact"] = True
     if setup["battery"]:
         setup["battery_model"] = _draw_battery(rng)
-    if rng.random() < 0.3:
-        shares = [0.8, 0.15, 0.05]
-        rng.shuffle(shares)
-        setup["phase_shares"] = shares
-    if rng.random() < 0.25:
-        setup["inverter_kw"] = round(peak_kw * rng.uniform(0.55, 0.8), 1)
-    if rng.random() < 0.15:
-        setup["meter_lag_s"] = round(rng.uniform(1, 3), 1)
-    if rng.random() < 0.25:
-        key, low, high = rng.choice((("reply_s", 0.05, 0.5), ("cache_s", 2, 10), ("late_s", 1, 5)))
-        setup["dongles"] = [{"device": "pv", key: round(rng.uniform(low, high), 2)}]
-    return setup
+    key, low, high = rng.choice((("reply_s", 0.05, 0.5), ("cache_s", 2, 10), ("late_s", 1, 5)))
+    habits: list[tuple[float, Table]] = [
+        (0.3, {"meter": rng.choice(sorted(METERS))}),
+        (0.2, {"wallbox_max_a": 32}),
+        (0.2, {"operator_contact": True}),
+        (0.15, {"phase_switching": True}),
+        (0.1, {"second_inverter": "sunspec-inverter"}),
+        (0.3, {"phase_shares": rng.sample((0.8, 0.15, 0.05), 3)}),
+        (0.25, {"inverter_kw": round(peak_kw * rng.uniform(0.55, 0.8), 1)}),
+        (0.15, {"meter_lag_s": round(rng.uniform(1, 3), 1)}),
+        (0.25, {"dongles": [{"device": "pv", key: round(rng.uniform(low, high), 2)}]}),
+    ]
+    return setup | _some_of(rng, habits)
 
 
 def meter_lateness_s(setup: Table) -> float:
@@ -80,7 +75,8 @@ def _draw_battery(rng: random.Random) -> Table:
         (0.2, {"full_pct": rng.randint(85, 98)}),
         (0.15, {"jump_from_pct": jump_from_pct, "jump_to_pct": jump_to_pct}),
         (0.06, {"on_command": rng.choice(("ignores", "idles"))}),
-        (0.1, {"ramp_kw_per_s": round(rng.uniform(0.1, 0.5), 2)}),
+        (0.1, {"ramp_kw_per_s": round(rng.uniform(0.3, 1), 2)}),
+        (0.1, {"discharge_kw": round(rng.uniform(1, 2.4), 1)}),
     ]
     return _some_of(rng, habits)
 

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 from home_sim.awkward.equipment import draw_setup, draw_sizes, meter_lateness_s
 from home_sim.bench.script import Table
+from home_sim.faults.script import Fault
 from home_sim.physics import SimulatedHome
 from home_sim.physics.car import KW_PER_A
 from home_sim.scenario import synthetic_scenarios
@@ -19,6 +20,9 @@ CYCLE_S = 5.0
 _EFFICIENCY = 0.9
 _NIGHT_H, _MIDDAY_H, _EVENING_H = 2, 10, 17
 _LONGEST_FAULT_S = 120.0
+_FAMILY_KEYS = (
+    "inverter", "second_inverter", "meter", "wallboxes", "battery", "operator_contact", "transport"
+)  # fmt: skip
 
 
 def awkward_home(seed: int, cycle_s: float = CYCLE_S) -> Table:
@@ -40,6 +44,8 @@ class _Draw:
         self._setup = draw_setup(rng, self._home["pv_peak_kw"])
         self._site: Table = {}
         self._events: list[Table] = []
+        self._edges: list[int] = []
+        """The minutes at which a load or a limit begins."""
 
     def scenario(self, cycle_s: float) -> Table:
         self._site["control"] = {"cycle_s": cycle_s}
@@ -63,7 +69,8 @@ class _Draw:
         }
 
     def _clock(self, minutes: float) -> str:
-        return f"{self._start + timedelta(minutes=minutes):%H:%M}"
+        moment = self._start + timedelta(seconds=round(60 * minutes))
+        return f"{moment:%H:%M:%S}" if moment.second else f"{moment:%H:%M}"
 
     def _add(self, minutes: float, kind: str, **keys: object) -> None:
         self._events.append({"at": self._clock(minutes), "kind": kind, **keys})
@@ -72,7 +79,14 @@ class _Draw:
         """In minutes from the start."""
         length = self._rng.randint(shortest, longest)
         begin = self._rng.randint(5, 60 * HOURS - length - 5)
+        self._edges.append(begin)
         return begin, begin + length
+
+    def _bad_moment(self) -> float:
+        """Half of the troubles come just before the gateway has to act."""
+        if self._edges and self._rng.random() < 0.5:
+            return self._rng.choice(self._edges) - self._rng.randint(0, 3) / 12
+        return self._rng.randint(5, 60 * HOURS - 7)
 
     def _household(self) -> None:
         rng = self._rng
@@ -117,8 +131,15 @@ class _Draw:
 
     def _operator(self) -> None:
         rng = self._rng
+        operator: Table = self._site.setdefault("operator", {})
         if rng.random() < 0.25:
-            self._site["operator"] = {"feed_in_pct": rng.choice((0, 50, 60, 60, 70))}
+            operator["feed_in_pct"] = rng.choice((0, 50, 60, 60, 70))
+        if rng.random() < 0.15:
+            begin = 15 * rng.randint(1, 10)
+            hours = {"from": self._clock(begin), "to": self._clock(begin + 15 * rng.randint(2, 8))}
+            kept: Table = rng.choice(({"import_kw": rng.randint(6, 11)}, {"dimmed": True}))
+            operator["period"] = [hours | ({"export_kw": 3} if self._is_midday else kept)]
+            self._edges.append(begin)
         if self._setup.get("operator_contact"):
             begin, end = self._span(20, 120)
             self._add(begin, "contact", closed=True)
@@ -158,17 +179,24 @@ class _Draw:
         if lateness_s := meter_lateness_s(setup):
             self._site["meter"] = {"delay_s": math.ceil(usual_delay_s + lateness_s)}
         for fault in faults:
-            if fault.device:
-                keys: Table = {"device": fault.device, "for_s": round(fault.for_s)}
-                keys |= {"delay_s": round(fault.delay_s)} if fault.kind == "late-reply" else {}
-                keys |= {"code": fault.code} if fault.kind == "exception" else {}
-                self._add(self._span(2, 2)[0], "fault", fault=fault.kind, **keys)
+            # The contact has events of its own, which such a fault would undo.
+            if fault.kind != "operator-contact":
+                self._add(self._bad_moment(), "fault", **_keys_of(fault))
         if rng.random() < 0.3:
             kind = rng.choice(("restart", "kill"))
-            self._add(self._span(2, 2)[0], kind, down_s=rng.choice((10, 10, 90)))
+            self._add(self._bad_moment(), kind, down_s=rng.choice((10, 10, 90)))
 
 
-_FAMILY_KEYS = ("inverter", "meter", "wallboxes", "battery", "operator_contact", "transport")
+def _keys_of(fault: Fault) -> Table:
+    keys: Table = {"fault": fault.kind, "for_s": round(fault.for_s)}
+    if fault.device:
+        keys["device"] = fault.device
+    own_keys: dict[str, Table] = {
+        "late-reply": {"delay_s": round(fault.delay_s)},
+        "exception": {"code": fault.code},
+        "load-step": {"power_kw": round(fault.power_kw, 1), "phase": fault.phase},
+    }
+    return keys | own_keys.get(fault.kind, {})
 
 
 def _spot_price(hour: int, midday_dip: float) -> float:

@@ -58,14 +58,22 @@ class Battery:
         return 100 * self.stored_kwh / self.capacity_kwh
 
     @property
+    def charge_limit_kw(self) -> float:
+        """Below its taper."""
+        return _lower(self.rated_kw, self.model.charge_kw)
+
+    @property
+    def discharge_limit_kw(self) -> float:
+        return _lower(self.rated_kw, self.model.discharge_kw)
+
+    @property
     def takes_kw(self) -> float:
         """The most that it would charge with now."""
-        return self._charge_limit_kw() if self.stored_kwh < self._ceiling_kwh() else 0.0
+        return self._tapered_kw() if self.stored_kwh < self._ceiling_kwh() else 0.0
 
     def follow(self, target_kw: float, seconds: float) -> float:
         """Move toward the target, and return the mean power on the way."""
-        gives_kw = _lower(self.rated_kw, self.model.discharge_kw)
-        target_kw = min(max(target_kw, -gives_kw), self._charge_limit_kw())
+        target_kw = min(max(target_kw, -self.discharge_limit_kw), self._tapered_kw())
         rate = self.model.ramp_kw_per_s or self.ramp_kw_per_s
         self.power_kw, mean_kw = ramp(self.power_kw, target_kw, rate, seconds)
         hours = seconds / SECONDS_PER_HOUR
@@ -89,8 +97,8 @@ class Battery:
     def _ceiling_kwh(self) -> float:
         return self.capacity_kwh * (min(self.ceiling_pct, self.model.full_pct) / 100)
 
-    def _charge_limit_kw(self) -> float:
-        limit_kw, from_pct = _lower(self.rated_kw, self.model.charge_kw), self.model.taper_from_pct
+    def _tapered_kw(self) -> float:
+        limit_kw, from_pct = self.charge_limit_kw, self.model.taper_from_pct
         if from_pct == 100 or self.soc_pct <= from_pct:
             return limit_kw
         return limit_kw * (

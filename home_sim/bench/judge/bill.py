@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from edge_agent.site.file import Site
 from home_sim.bench.expectations import Check
+from home_sim.bench.judge.next_day import next_day_cost
 from home_sim.bench.judge.step import Step
 from home_sim.physics import SimulatedHome
 
@@ -12,60 +15,71 @@ BILL_TOLERANCE = 0.10
 
 class _Account:
     def __init__(self, home: SimulatedHome, wear_cost: float) -> None:
-        self._home, self._wear_cost = home, wear_cost
+        self.home, self._wear_cost = home, wear_cost
         self._import_kwh = self._export_kwh = self._metered = 0.0
 
     def meter(self, buy_price: float, sell_price: float) -> None:
-        meter = self._home.meter
+        meter = self.home.meter
         self._metered += buy_price * (meter.import_kwh - self._import_kwh)
         self._metered -= sell_price * (meter.export_kwh - self._export_kwh)
         self._import_kwh, self._export_kwh = meter.import_kwh, meter.export_kwh
 
     @property
     def cost(self) -> float:
-        return self._metered + self._wear_cost * self._home.battery.discharged_kwh
+        return self._metered + self._wear_cost * self.home.battery.discharged_kwh
 
     @property
-    def stored_kwh(self) -> float:
-        """What battery and cars have gained. By the flows, since a state of charge may jump."""
-        battery = self._home.battery
-        gained_kwh = battery.charged_kwh * battery.efficiency
-        gained_kwh -= battery.discharged_kwh / battery.efficiency
-        return gained_kwh + sum(box.delivered_kwh for box in self._home.wallboxes)
+    def battery_kwh(self) -> float:
+        """What it has gained. By the flows, since a state of charge may jump."""
+        battery = self.home.battery
+        charged_kwh = battery.charged_kwh * battery.efficiency
+        return charged_kwh - battery.discharged_kwh / battery.efficiency
+
+    @property
+    def cars_kwh(self) -> float:
+        return sum(box.delivered_kwh for box in self.home.wallboxes)
 
 
 class BillWatch:
-    """A run ends in the middle of a plan, with other energy in store than the simple rule has.
-
-    What that is worth is open, so the check fails only if the gateway loses at every price that
-    the run and the next day have.
-    """
+    """A run ends in the middle of a plan, so other energy in battery and cars gets a price."""
 
     def __init__(self, home: SimulatedHome, simple: SimulatedHome, site: Site) -> None:
         wear_cost = site.battery.wear_cost if site.battery else 0.0
         self._agent, self._simple = _Account(home, wear_cost), _Account(simple, wear_cost)
+        self._site = site
         self._lowest, self._highest = math.inf, -math.inf
-        self._seen: object = None
+        self._last: Step | None = None
 
     def watch(self, step: Step) -> None:
         prices = step.prices
         for account in (self._agent, self._simple):
             account.meter(float(prices.buy[0]), float(prices.sell[0]))
-        if prices is not self._seen:
-            self._seen = prices
-            self._lowest = min(self._lowest, prices.buy.min(), prices.sell.min())
-            self._highest = max(self._highest, prices.buy.max(), prices.sell.max())
+        if self._last is None or prices is not self._last.prices:
+            self._lowest = min(self._lowest, prices.buy.min(), max(prices.sell.min(), 0))
+            self._highest = max(self._highest, prices.buy.max())
+        self._last = step
 
     def checks(self) -> list[Check]:
+        if self._last is None:
+            return []
         agent, simple = self._agent, self._simple
-        more_kwh = agent.stored_kwh - simple.stored_kwh
-        worst, best = sorted(
-            simple.cost - agent.cost + more_kwh * price for price in (self._lowest, self._highest)
-        )
+        battery_kwh = agent.battery_kwh - simple.battery_kwh
+        cars_kwh = agent.cars_kwh - simple.cars_kwh
+        # What a car's energy would have cost elsewhere is open, so the gateway has the benefit.
+        cars_worth = max(cars_kwh * self._lowest, cars_kwh * self._highest)
+        worth = self._worth(battery_kwh, self._last) + cars_worth
+        saving = float(simple.cost - agent.cost + worth)
         detail = (
-            f"it was {agent.cost:.2f} against {simple.cost:.2f}, with {more_kwh:+.1f} kWh in "
-            f"battery and cars, which is a saving of {worst:+.2f} to {best:+.2f}"
+            f"it was {agent.cost:.2f} against {simple.cost:.2f}, with {battery_kwh:+.1f} kWh in "
+            f"the battery and {cars_kwh:+.1f} kWh in cars, which makes a saving of {saving:+.2f}"
         )
-        return [
-            Check("the bill is not above the simple rule's", bool(best >= -BILL_TOLERANCE), detail)
-        ]
+        return [Check("the bill is not above the simple rule's", saving >= -BILL_TOLERANCE, detail)]
+
+    def _worth(self, more_kwh: float, last: Step) -> float:
+        home = self._simple.home
+        # A jump in the state of charge may have left no room for the difference.
+        lowest_kwh, highest_kwh = max(-more_kwh, 0), home.battery.capacity_kwh - max(more_kwh, 0)
+        stored_kwh = min(max(home.battery.stored_kwh, lowest_kwh), highest_kwh)
+        both_kwh = np.array([stored_kwh, stored_kwh + more_kwh])
+        costs = next_day_cost(home, self._site, last.prices, last.limits.export_kw, both_kwh)
+        return float(costs[0] - costs[1])

@@ -1,48 +1,45 @@
-"""A car that could be charged is charged: it could if charging on arrival does it."""
+"""A car that could be charged is charged: as far as charging on arrival, or spare sun, does it."""
 
-import copy
-import math
-from dataclasses import dataclass
 from datetime import datetime
 
-from edge_agent.loads.car.wishes import Mode, routine_need
 from edge_agent.site.file import Site
 from home_sim.bench.events import WishEvent
 from home_sim.bench.expectations import Check
+from home_sim.bench.judge.stays import Stay, routine_stay, wished_stay
+from home_sim.bench.judge.step import Step
+from home_sim.bench.judge.sun import car_room_kw
 from home_sim.events import Event, PlugIn, Unplug
 from home_sim.moments import clock_text
 from home_sim.physics import SimulatedHome
+from home_sim.physics.car import KW_PER_A
+from home_sim.setup import WALLBOX_NAMES
 
 LACK_TOLERANCE_KWH = 0.3
+SHARE_OF_THE_POSSIBLE = 0.9
+"""Where even the simple rule falls short. It knows the truth at once, which no gateway does."""
+SUN_TOLERANCE_KWH, SUN_TOLERANCE_SHARE = 1.0, 0.2
 _REACHED_WITHIN_KWH = 0.001
-
-
-@dataclass
-class _Stay:
-    departure: datetime
-    energy_kwh: float
-    """For the car's battery."""
-    mode: Mode = "default"
-    is_judged: bool = False
+_SUN_MARGIN_A = 1.0
 
 
 class CarWatch:
     def __init__(self, home: SimulatedHome, simple: SimulatedHome, site: Site) -> None:
         self._home, self._simple, self._site = home, simple, site
-        self._stays: dict[int, _Stay] = {}
+        self._stays: dict[int, Stay] = {}
         self._waiting: dict[int, tuple[WishEvent, datetime]] = {}
-        self._lacks: list[tuple[float, str]] = []
+        self._findings: list[tuple[bool, str]] = []
+        self._taken_sun_kwh = self._missed_sun_kwh = 0.0
 
     @property
-    def needs_kwh(self) -> list[float]:
-        """What the household has asked for, counted at each wallbox."""
-        return [
-            self._stays[index].energy_kwh / entry.efficiency if index in self._stays else 0.0
-            for index, entry in enumerate(self._site.wallboxes)
-        ]
+    def needs_kwh(self) -> dict[int, float]:
+        """What the household has asked for at each wallbox, the earliest departure first."""
+        stays = sorted(self._stays.items(), key=lambda x: (x[1].mode != "now", x[1].departure))
+        entries = self._site.wallboxes
+        needs_kwh = {index: stay.energy_kwh / entries[index].efficiency for index, stay in stays}
+        return needs_kwh | {index: 0.0 for index in range(len(entries)) if index not in needs_kwh}
 
     def takes_sun(self, index: int) -> bool:
-        return index in self._stays and self._stays[index].mode in ("default", "solar")
+        return index in self._stays and self._stays[index].takes_sun
 
     def note(self, event: Event, now: datetime) -> None:
         """Before the event changes the home."""
@@ -57,39 +54,54 @@ class CarWatch:
         elif isinstance(event, WishEvent):
             self._wish(event, now, now)
             # The gateway could not know the wish before, so the simple rule gets no head start.
-            real = self._home.wallboxes[event.index].car
-            self._simple.wallboxes[event.index].car = copy.copy(real)
+            real, simple = (home.wallboxes[event.index].car for home in (self._home, self._simple))
+            if real and simple:
+                simple.room_kwh, simple.taken_kwh = real.room_kwh, real.taken_kwh
 
-    def watch(self, now: datetime) -> None:
+    def watch(self, step: Step) -> None:
+        spare_kw = max(-step.sample.grid_kw, 0.0)
         for index, stay in self._stays.items():
-            if stay.mode in ("default", "by") and now >= stay.departure:
-                self._judge(index, now)
+            if stay.mode in ("default", "by") and step.now >= stay.departure:
+                self._judge(index, step.now)
+            elif stay.mode == "solar":
+                spare_kw -= self._watch_sun(index, step, spare_kw)
 
     def checks(self, now: datetime) -> list[Check]:
-        """None if no car could be charged by a departure within the run."""
+        """None if no car could be charged, by a departure within the run or from spare sun."""
         for index, stay in self._stays.items():
             if stay.mode == "now":
                 self._judge(index, now)
-        if not self._lacks:
+        findings = list(self._findings)
+        missed_kwh, spare_kwh = self._missed_sun_kwh, self._missed_sun_kwh + self._taken_sun_kwh
+        if spare_kwh > SUN_TOLERANCE_KWH:
+            holds = missed_kwh <= max(SUN_TOLERANCE_KWH, SUN_TOLERANCE_SHARE * spare_kwh)
+            text = f"charging from the sun missed {missed_kwh:.2f} of {spare_kwh:.1f} spare kWh"
+            findings.append((holds, text))
+        if not findings:
             return []
-        lack_kwh, detail = max(self._lacks)
-        name = "a car that could be charged is charged"
-        return [Check(name, lack_kwh <= LACK_TOLERANCE_KWH, detail)]
+        failed = [text for holds, text in findings if not holds]
+        detail = "; ".join(failed or [text for _, text in findings])
+        return [Check("a car that could be charged is charged", not failed, detail)]
 
-    def _routine(self, index: int, now: datetime) -> _Stay:
-        return _Stay(*routine_need(self._site.wallboxes[index], now, self._site.home.timezone))
+    def _watch_sun(self, index: int, step: Step, spare_kw: float) -> float:
+        """Returns the feed-in that this car could have taken."""
+        wallbox = self._home.wallboxes[index]
+        self._taken_sun_kwh += wallbox.power_kw * step.hours
+        pays_to_sell = step.prices.sell[0] >= step.prices.buy[0]
+        if pays_to_sell or step.disturbs_charging(WALLBOX_NAMES[index]):
+            return 0.0
+        spare_kw -= _SUN_MARGIN_A * wallbox.active_phases * KW_PER_A
+        missed_kw = car_room_kw(wallbox, spare_kw, step)
+        self._missed_sun_kwh += missed_kw * step.hours
+        return missed_kw
+
+    def _routine(self, index: int, now: datetime) -> Stay:
+        return routine_stay(self._site.wallboxes[index], now, self._site.home.timezone)
 
     def _wish(self, wish: WishEvent, wished_at: datetime, now: datetime) -> None:
-        stay, routine = self._stays[wish.index], self._routine(wish.index, now)
-        departure = wish.departure(wished_at) or routine.departure
-        if departure <= now:
-            return
-        usual_kwh = {"default": routine.energy_kwh, "by": stay.energy_kwh, "now": math.inf}
-        energy_kwh = usual_kwh.get(wish.mode) if wish.energy_kwh is None else wish.energy_kwh
-        if wish.mode == "by" and energy_kwh in (0, math.inf) and wish.energy_kwh is None:
-            energy_kwh = routine.energy_kwh
-        promised_kwh = 0.0 if wish.mode == "solar" or energy_kwh is None else energy_kwh
-        self._stays[wish.index] = _Stay(departure, promised_kwh, wish.mode)
+        stay = wished_stay(wish, wished_at, self._stays[wish.index], self._routine(wish.index, now))
+        if stay.departure > now:
+            self._stays[wish.index] = stay
 
     def _end_stay(self, index: int, now: datetime) -> None:
         if stay := self._stays.get(index):
@@ -103,9 +115,20 @@ class CarWatch:
         if stay.is_judged or wallbox.car is None or simple is None:
             return
         stay.is_judged, car = True, wallbox.car
-        need_kwh = min(self.needs_kwh[index], car.taken_kwh + car.takes_kwh(wallbox.car_model))
-        if need_kwh and simple.taken_kwh >= need_kwh - _REACHED_WITHIN_KWH:
-            lack_kwh = max(need_kwh - car.taken_kwh, 0.0) * entry.efficiency
-            of_kwh = need_kwh * entry.efficiency
-            detail = f"the car at {entry.name} lacked {lack_kwh:.2f} of {of_kwh:.1f} kWh"
-            self._lacks.append((lack_kwh, f"{detail} at {clock_text(now)}"))
+        due_kwh = min(self.needs_kwh[index], car.taken_kwh + car.takes_kwh(wallbox.car_model))
+        lack_kwh = due_kwh - car.taken_kwh
+        if simple.taken_kwh < due_kwh - _REACHED_WITHIN_KWH:
+            due_kwh = SHARE_OF_THE_POSSIBLE * simple.taken_kwh
+            # Two cars that cannot both be served may share what there is in any way.
+            together_kwh = SHARE_OF_THE_POSSIBLE * _delivered_kwh(self._simple)
+            lack_kwh = due_kwh - car.taken_kwh
+            if len(self._home.wallboxes) > 1:
+                lack_kwh = min(lack_kwh, together_kwh - _delivered_kwh(self._home))
+        lack_kwh, due_kwh = max(lack_kwh, 0.0) * entry.efficiency, due_kwh * entry.efficiency
+        if due_kwh > LACK_TOLERANCE_KWH:
+            text = f"the car at {entry.name} lacked {lack_kwh:.2f} of {due_kwh:.1f} possible kWh"
+            self._findings.append((lack_kwh <= LACK_TOLERANCE_KWH, f"{text} at {clock_text(now)}"))
+
+
+def _delivered_kwh(home: SimulatedHome) -> float:
+    return sum(box.delivered_kwh for box in home.wallboxes)

@@ -7,9 +7,9 @@ from home_sim.bench.expectations import Check
 from home_sim.bench.gateway import State
 from home_sim.bench.judge.bill import BillWatch
 from home_sim.bench.judge.cars import CarWatch
-from home_sim.bench.judge.limits import LimitWatch
+from home_sim.bench.judge.limits import LimitWatch, ReserveWatch
 from home_sim.bench.judge.simple_rule import SimpleRule
-from home_sim.bench.judge.step import Step, holds_in
+from home_sim.bench.judge.step import Step, troubles_in
 from home_sim.bench.judge.sun import SunWatch
 from home_sim.bench.judge.terms import Terms
 from home_sim.bench.trace import Sample
@@ -23,6 +23,7 @@ class Judge:
         self._terms = Terms(served, site)
         self._simple = SimpleRule(served, site, soc_pct)
         self._limits = LimitWatch(served.home, site)
+        self._reserve = ReserveWatch(site)
         self._cars = CarWatch(served.home, self._simple.home, site)
         self._sun = SunWatch(served.home, self._cars.takes_sun)
         self._bill = BillWatch(served.home, self._simple.home, site)
@@ -39,24 +40,22 @@ class Judge:
         began, self._now = self._now, now
         if now == began:
             return
-        faults = self._served.faults.active
+        holds, disturbed = troubles_in(self._served, gateway)
         step = Step(
             now=now,
             seconds=(now - began) / timedelta(seconds=1),
             sample=sample,
             limits=self._terms.limits(began),
             prices=self._terms.day_ahead(began),
-            holds=holds_in(self._served, gateway) if faults or gateway != "running" else {},
-            is_disturbed=gateway != "running" or any(fault.device for fault in faults),
+            holds=holds,
+            disturbed=disturbed,
         )
         self._simple.follow(step, self._cars.needs_kwh)
-        self._limits.watch(step)
-        self._cars.watch(now)
-        self._sun.watch(step)
-        self._bill.watch(step)
+        for watch in (self._limits, self._reserve, self._cars, self._sun, self._bill):
+            watch.watch(step)
 
     def checks(self) -> list[Check]:
         """A check that could not fail in this run is left out."""
-        checks = [*self._limits.checks(), *self._cars.checks(self._now)]
+        checks = [*self._limits.checks(), *self._reserve.checks(), *self._cars.checks(self._now)]
         # A pool pays its homes to cut PV or to leave the cheapest plan.
         return checks if self._is_pooled else [*checks, *self._sun.checks(), *self._bill.checks()]

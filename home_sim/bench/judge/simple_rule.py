@@ -1,20 +1,21 @@
 """The same home without a gateway: the inverter's own loop, and cars that charge on arrival."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from edge_agent.site.file import Site
-from home_sim.bench.judge.step import Step
+from home_sim.bench.judge.step import FUSE_MARGIN_A, Step
 from home_sim.physics import SimulatedHome
 from home_sim.physics.car import KW_PER_A
 from home_sim.physics.wallbox import Wallbox
 from home_sim.serving import ServedHome
+from home_sim.setup import WALLBOX_NAMES
 
-_FUSE_MARGIN_A = 0.5
+_MOST_STARTS_TO_WAKE = 3
 
 
 class SimpleRule:
-    """It keeps every limit at once, and no car charges while the real home is disturbed."""
+    """It keeps every limit at once, and charges no car that a fault keeps the gateway from."""
 
     def __init__(self, served: ServedHome, site: Site, soc_pct: float) -> None:
         self._real = served.home
@@ -23,31 +24,46 @@ class SimpleRule:
         self.home.battery.reserve_pct = site.battery.reserve_pct if site.battery else 0.0
         self._most_a = [entry.max_current_a for entry in site.wallboxes]
 
-    def follow(self, step: Step, needs_kwh: Sequence[float]) -> None:
+    def follow(self, step: Step, needs_kwh: Mapping[int, float]) -> None:
+        """`needs_kwh` names the wallboxes by their index, the most urgent first."""
         home = self.home
         home.extra_phase_kw = self._real.extra_phase_kw
         for inverter in home.inverters:
             inverter.export_limit_kw = step.limits.export_kw
         budget_kw = step.limits.dimmed_kw
-        for wallbox, need_kwh, most_a in zip(home.wallboxes, needs_kwh, self._most_a, strict=True):
+        served: list[Wallbox] = []
+        for index, need_kwh in needs_kwh.items():
+            wallbox = home.wallboxes[index]
+            _keep_awake(wallbox)
             current_a, kw_per_a = 0.0, wallbox.active_phases * KW_PER_A
-            if wallbox.car and wallbox.car.taken_kwh < need_kwh and not step.is_disturbed:
-                current_a = min(self._room_a(wallbox, step), budget_kw / kw_per_a, most_a)
+            car, is_disturbed = wallbox.car, step.disturbs_charging(WALLBOX_NAMES[index])
+            if car and car.taken_kwh < need_kwh and car.takes_kwh(wallbox.car_model):
+                room_a = self._room_a(wallbox, served, step)
+                most_a = min(self._most_a[index], wallbox.max_current_a)
+                current_a = 0.0 if is_disturbed else min(room_a, budget_kw / kw_per_a, most_a)
             if current_a < wallbox.car_model.min_current_a:
                 current_a = 0.0
             wallbox.setpoint_a.set(current_a)
-            if wallbox.car and wallbox.car.takes_kwh(wallbox.car_model) and budget_kw < math.inf:
-                budget_kw -= current_a * kw_per_a
+            budget_kw -= current_a * kw_per_a
+            served.append(wallbox)
         home.step(step.seconds)
 
-    def _room_a(self, wallbox: Wallbox, step: Step) -> float:
+    def _room_a(self, wallbox: Wallbox, served: list[Wallbox], step: Step) -> float:
+        """Cars that come later in the order give way."""
         phases, limits = wallbox.active_phases, step.limits
-        by_fuse_a = limits.fuse_a - _FUSE_MARGIN_A - max(self.home.grid_phase_a[:phases])
-        by_import_a = (limits.import_kw - self.home.grid_kw) / (phases * KW_PER_A)
-        # A car that has not yet followed its offer may still do so.
-        pending_a = sum(
-            max(each.offer_a - each.current_a, 0.0)
-            for each in self.home.wallboxes
-            if each is not wallbox and each.car and each.car.reacts_in_s < math.inf
-        )
-        return wallbox.current_a + min(by_fuse_a, by_import_a) - pending_a
+        currents_a = list(self.home.grid_phase_a)
+        for each in self.home.wallboxes:
+            # A car that has not yet followed its offer may still do so.
+            is_pending = each.car and each.car.reacts_in_s < math.inf
+            kept_a = max(each.current_a, each.offer_a if is_pending else 0.0) * (each in served)
+            for phase in range(each.active_phases):
+                currents_a[phase] += kept_a - each.current_a
+        by_fuse_a = limits.fuse_a - FUSE_MARGIN_A - max(currents_a[:phases])
+        return min(by_fuse_a, (limits.import_kw / KW_PER_A - sum(currents_a)) / phases)
+
+
+def _keep_awake(wallbox: Wallbox) -> None:
+    """A car that a few tries would wake could be charged."""
+    model = wallbox.car_model
+    if model.sleeps_after_s and model.missed_starts <= _MOST_STARTS_TO_WAKE:
+        wallbox.car_model = model.model_copy(update={"sleeps_after_s": None})

@@ -15,8 +15,12 @@ REACTION_S = 30
 """While the gateway can reach and command the devices, on top of the meter's delay."""
 WATCHDOG_S = 60
 """Added while a device is cut off, or the gateway is dead."""
+POWER_TOLERANCE_KW = 0.2
+FUSE_MARGIN_A = 1.0
+"""No gateway is asked to use the last of the fuse."""
 CUT_OFF = {"refuse", "silence", "late-reply", "garbled", "exception", "busy", "sentinels"}
 DEAF = {"ignored-commands", "competing-writer", "reboot"}
+_DISTURBING = CUT_OFF | DEAF | {"frozen", "phase-switch-stuck"}
 
 
 class Hold(IntEnum):
@@ -36,29 +40,36 @@ class Step:
     prices: Prices
     holds: Mapping[str, Hold]
     """Of the devices that are not simply commanded."""
-    is_disturbed: bool
-    """A device has a fault, or no agent runs."""
+    disturbed: Collection[str]
+    """The devices that the gateway cannot read or command for now."""
 
     @property
     def hours(self) -> float:
         return self.seconds / 3600
 
-    def hold_on(self, devices: Collection[str]) -> Hold:
-        return max((self.holds.get(name, Hold.COMMANDED) for name in devices), default=Hold(0))
+    def hold(self, device: str) -> Hold:
+        return self.holds.get(device, Hold.COMMANDED)
+
+    def disturbs_charging(self, wallbox: str) -> bool:
+        return any(name in self.disturbed for name in (wallbox, "meter", "operator"))
 
 
-def holds_in(served: ServedHome, gateway: State) -> dict[str, Hold]:
-    holds = {}
+def troubles_in(served: ServedHome, gateway: State) -> tuple[dict[str, Hold], set[str]]:
+    """The `holds` and the `disturbed` of a step."""
+    holds, disturbed = {}, set()
     for name, endpoint in served.endpoints.items():
         kinds = {
             fault.kind
             for fault in served.faults.active
             if fault.device and served.endpoints[fault.device].device is endpoint.device
         }
-        is_cut_off = gateway == "killed" or kinds & CUT_OFF
+        if gateway != "running" or kinds & _DISTURBING:
+            disturbed.add(name)
         # A stopped agent has handed its devices back, and that ends their watchdogs too.
         if gateway == "stopped" or kinds & DEAF:
             holds[name] = Hold.DEAF
-        elif is_cut_off:
+        elif gateway == "killed" or kinds & CUT_OFF:
             holds[name] = Hold.CUT_OFF if endpoint.device.has_watchdog else Hold.DEAF
-    return holds
+    if served.home.battery.model.on_command == "ignores":
+        holds["battery"] = Hold.DEAF
+    return holds, disturbed
