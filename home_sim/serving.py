@@ -56,11 +56,14 @@ class ServedHome:
         """The text of a site file for these devices."""
         return site_text(self.home, self.setup, self.endpoints, pool_url, state_dir, weather_file)
 
-    def write_site_file(self, path: Path, pool_url: str | None = None) -> str:
+    def write_site_file(
+        self, path: Path, pool_url: str | None = None, web_port: int | None = None
+    ) -> str:
         """Write the site file, and the weather forecast beside it. Returns the site file's text."""
         scenario = self.home.scenario
         weather_file = path.absolute().parent / f"{path.stem}-weather.csv"
-        site = self.site_file(pool_url, weather_file=weather_file if scenario.weather else None)
+        named = weather_file if scenario.weather else None
+        site = site_text(self.home, self.setup, self.endpoints, pool_url, None, named, web_port)
         try:
             if scenario.weather:
                 replace_file(weather_file, weather_csv(scenario).encode())

@@ -15,6 +15,7 @@ from home_sim.physics.dynamics import VOLTAGE_V
 from home_sim.scenario import Scenario
 from home_sim.setup import Setup
 
+HEADING = "# A simulated home."
 _CAR_EFFICIENCY = 0.9
 
 _Table = dict[str, str | float | Path | None]
@@ -27,6 +28,7 @@ def site_text(
     pool_url: str | None,
     state_dir: Path | None,
     weather_file: Path | None,
+    web_port: int | None = None,
 ) -> str:
     scenario = home.scenario
     grid_kw = 3 * setup.fuse_a * VOLTAGE_V // 1000
@@ -45,8 +47,9 @@ def site_text(
         *_device_tables(home, setup, endpoints),
         ("[weather]", {"file": weather_file}),
         ("[pool]", {"url": pool_url}),
+        ("[web]", {"port": web_port}),
     ]
-    heading = f"# A simulated home. Data: {_quoted(scenario.label)[1:-1]}\n"
+    heading = f"{HEADING} Data: {_quoted(scenario.label)[1:-1]}\n"
     heading += "".join(f"# {line}\n" for line in caveats(endpoints))
     return heading + "".join(_toml(header, table) for header, table in tables)
 
@@ -65,7 +68,7 @@ def caveats(endpoints: Mapping[str, Endpoint]) -> list[str]:
 
 def weather_csv(scenario: Scenario) -> str:
     """The scenario's weather forecast over its whole span."""
-    grid = scenario.pv_kw
+    grid = next(iter(scenario.weather.values()), scenario.pv_kw)
     lines = [",".join(["time", *scenario.weather])]
     columns = [series.values.tolist() for series in scenario.weather.values()]
     for slot, row in enumerate(zip(*columns, strict=True)):

@@ -45,6 +45,17 @@ LAYERS = {
         units
         __init__ > _moved
     """,
+    "home_sim": """
+        cli > commands
+        awkward > bench | awkward > replay | demo | live | pooled_days
+        events > serving
+        site_file | faults
+        installation > port | setup
+        families > from_profile | from_profile > families
+        sunspec
+        past > physics > scenario
+        modbus | moments | embedded_broker | steering_socket
+    """,
 }
 # Besides the list of kinds, these serve a file format or a command that is about cars.
 MAY_KNOW_CARS = ("loads/", "days/", "commands/car.py")

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from edge_agent.agent.agent import Agent
 from edge_agent.devices.joined import open_plant
-from edge_agent.forecast.weather import as_forecast
 from edge_agent.pool.link import PoolLink
 from edge_agent.site.file import Control, Pool, load_site
 from edge_agent.web import serve
-from flex_protocol.slots import SLOT, SLOT_HOURS, slot_start
+from flex_protocol.slots import SLOT, SLOT_HOURS
 from flex_support.clock import Clock
 from flex_support.web.settings import WebSettings
+from home_sim.past import record_past
 from home_sim.physics import SimulatedHome
 from home_sim.scenario import Scenario
 from home_sim.serving import serve_home
@@ -48,11 +48,9 @@ class Household:
 
     def learn(self, now: datetime) -> bool:
         """Give the agent its past, and train on the days before the one played."""
-        scenario, planning = self.home.scenario, self.agent.planning
-        measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
-        past = {key: each.window(each.start, slot_start(now)) for key, each in measured.items()}
-        planning.history.record_many({**past, **as_forecast(scenario.weather)})
-        return planning.forecaster.train(scenario.day)
+        planning = self.agent.planning
+        record_past(planning.history, self.home, now)
+        return planning.forecaster.train(self.home.scenario.day)
 
     def step(self, now: datetime) -> None:
         self.home.step(CYCLE_S)

@@ -22,7 +22,7 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 def test_it_serves_what_its_site_file_says_and_stops_on_a_signal(tmp_path):
     path = tmp_path / "my site.toml"
     options = ["--site-file", path, "--mqtt", "mqtt://127.0.0.1:1883"]
-    with subprocess.Popen([*COMMAND, *options], **PIPES) as process:
+    with subprocess.Popen([*COMMAND, *options], **PIPES, cwd=tmp_path) as process:
         try:
             assert process.stderr.readline() == "Data: synthetic\n"
             site = load_site(path)
@@ -61,6 +61,7 @@ def test_a_port_in_use_is_named():
         ("--mqtt", "127.0.0.1", "--mqtt: url"),
         ("--data", "{}/absent", "no .csv"),
         ("--site-file", "{}/absent/site.toml", "cannot be written"),
+        ("--dir", "/dev/null/folder", "--dir: /dev/null/folder cannot be used"),
     ],
 )
 def test_bad_options(tmp_path, option, value, message):
