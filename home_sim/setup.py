@@ -47,6 +47,7 @@ class Setup:
     wallbox_max_a: Annotated[float, Field(ge=6, le=32)] | None = None
     meter_lag_s: Annotated[float, Field(gt=0, le=600)] | None = None
     """The time constant with which the meter's readings settle."""
+    meter_noise_w: Annotated[float, Field(ge=0, le=1000)] = 0.0
     dongles: tuple[Dongle, ...] = ()
 
     def __post_init__(self) -> None:
@@ -93,6 +94,7 @@ class Setup:
         home.equip(self.battery, cars, _SECOND_PEAK_KW if self.second_inverter else None)
         home.meter.is_reversed = self.reversed_meter
         home.meter.lag_s = self.meter_lag_s or home.meter.lag_s
+        home.meter.noise_w = self.meter_noise_w
         home.inverter.rated_kw = self.inverter_kw or home.inverter.rated_kw
         home.battery.model = self.battery_model
         first, second, third = (share / sum(self.phase_shares) for share in self.phase_shares)
