@@ -17,7 +17,8 @@ def shared():
 
 
 def failed_if_skipped_in_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    # pytest counts an expected failure as skipped, though the test has run.
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"a skip fails in CI: {report.longrepr}"
     return report
