@@ -108,9 +108,11 @@ class SteppedClock:
         return task
 
     def kill(self, process: str) -> None:
-        """Its threads end where they stand. No time passes."""
-        for task in [each for each in self._tasks[1:] if each.process == process]:
-            task.is_killed = True
+        """Its threads end where they stand, except the caller. No time passes."""
+        others = (each for each in self._tasks[1:] if each is not self.running)
+        for task in [each for each in others if each.process == process]:
+            # A greenlet that ends goes on in its parent.
+            task.is_killed, task.runner.parent = True, getcurrent()
             self._resume(task, task.runner.throw)
 
     def _run(self, work: Callable[[], None]) -> None:
@@ -120,11 +122,11 @@ class SteppedClock:
             self.on_crash(error)
 
     def _resume(self, task: Task, switch: Callable[[], object]) -> None:
-        self.running = task
+        caller, self.running = self.running, task
         try:
             switch()
         finally:
-            self.running = self._main
+            self.running = caller
             if task.runner.dead:
                 self._tasks.remove(task)
                 task.ended.set()

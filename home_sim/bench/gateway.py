@@ -103,6 +103,8 @@ class Gateway:
     def _end(self) -> None:
         with self._clock.acting_as(self.name):
             self._parts.close()
+        # A thread that has outlasted the wait for it ends with its process.
+        self._clock.kill(self.name)
         self.agent = None
         self.on_presence(False)
 

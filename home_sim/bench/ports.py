@@ -53,9 +53,14 @@ class _DeviceEnd:
 
 
 class _GatewayEnd(Channel):
-    def __init__(self, address: DeviceAddress, attach: Callable[[], _DeviceEnd]) -> None:
+    def __init__(
+        self,
+        address: DeviceAddress,
+        attach: Callable[[], _DeviceEnd],
+        on_close: Callable[["_GatewayEnd"], object],
+    ) -> None:
         super().__init__(address, _CROSSING_S)
-        self._far = attach()
+        self._far, self._on_close, self._is_open = attach(), on_close, True
 
     def send(self, frame: bytes) -> None:
         super().send(frame)
@@ -73,6 +78,10 @@ class _GatewayEnd(Channel):
         return data
 
     def close(self) -> None:
+        if not self._is_open:
+            return
+        self._is_open = False
+        self._on_close(self)
         super().close()
         self._far.hang_up()
         # A line stays up, and what is sent on it meanwhile is lost.
@@ -86,12 +95,21 @@ class BenchClock(SteppedClock):
         super().__init__(start, advance)
         self.servers = Servers(self._serve_tcp, self._serve_serial)
         self._attach: dict[tuple[str, int] | str, Callable[[], _DeviceEnd]] = {}
+        self._channels: dict[_GatewayEnd, str | None] = {}
 
     def connect(self, address: DeviceAddress, timeout_s: float) -> Channel:
         place = address.line.path if address.line else (address.host, address.port)
         if place not in self._attach:
             raise ConnectionRefusedError("the bench has no device there")
-        return _GatewayEnd(address, self._attach[place])
+        channel = _GatewayEnd(address, self._attach[place], self._channels.pop)
+        self._channels[channel] = self.running.process
+        return channel
+
+    def kill(self, process: str) -> None:
+        """As the kernel does, this closes what the process has left open."""
+        super().kill(process)
+        for channel in [each for each, owner in self._channels.items() if owner == process]:
+            channel.close()
 
     @contextmanager
     def _serve_tcp(self, host: str, port: int, take: Framing, accept: Acceptor) -> Iterator[int]:
