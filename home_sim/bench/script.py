@@ -26,6 +26,8 @@ MAX_HOMES = 50
 MAX_ROWS = 2_000_000
 _MAX_ENTRIES = 5000
 _MAX_DEPTH = 16
+# Under a load that a scenario holds still, a meter without noise would count as frozen.
+_METER_NOISE = {"meter_noise_w": 2.0}
 
 Table = dict[str, Any]
 
@@ -154,6 +156,8 @@ class Script:
                 self._check_inside(start := next_moment(expect.start, start), "from", self.start)
             key, last = ("to", expect.to) if expect.at is None else ("at", expect.at)
             end = self.end if last is None else self._end_of_span(last, start, key)
+            if expect.grace_s and expect.grace_s >= (end - start).total_seconds():
+                raise InputError("grace_s: covers the whole span, so nothing could fail; lower it")
             if expect.quantity not in ENERGIES:
                 return Expectation(expect, start if expect.at is None else end, end)
             if start == end:
@@ -189,8 +193,8 @@ class Script:
         if not since <= moment <= self.end:
             raise InputError(
                 f"{key}: {moment:%Y-%m-%d} {clock_text(moment)} is not between "
-                f"{clock_text(since)} and the run's end at {clock_text(self.end)}; change it, or "
-                "start or hours"
+                f"{clock_text(since)} and the run's end at {clock_text(self.end)} "
+                f"({self.end:%Z}); change it, or start or hours"
             )
 
     def _check_home(self, number: int | None) -> None:
@@ -199,7 +203,7 @@ class Script:
 
     def _setup(self, table: Table) -> Setup:
         source = f"{self.source}: setup"
-        read = validate(table, _SetupTable, source)
+        read = validate(_METER_NOISE | table, _SetupTable, source)
         given = {name: getattr(read, name) for name in read.model_fields_set}
         for name in given.keys() & {"inverter", "meter", "second_inverter"}:
             given[name] = given[name] and self._family(given[name])
