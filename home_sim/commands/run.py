@@ -45,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         result = _run_with_bar(bench, shows_log=arguments.log_level is not None)
     kept = list(map(str, result.records)) if arguments.keep else []
     report = json.dumps(_as_json(result, kept)) if arguments.json else _as_text(result, kept)
-    print(report, flush=True)
+    # A title must not cost the run its files on a terminal that lacks one of its letters.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     for path, write in (
         (arguments.junit, result.write_junit),
         (arguments.trace, result.write_trace),
