@@ -52,6 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     from home_sim.live.loop import tell
     from home_sim.live.pool import LivePool
     from home_sim.live.steering import steering_requests
+    from home_sim.site_file import caveats
     from home_sim.steering_socket import listening
 
     directory = arguments.dir or Path()
@@ -60,12 +61,15 @@ def run(arguments: argparse.Namespace) -> int:
         running = _serve(arguments, cleanup)
         cleanup.enter_context(listening(directory, steering_requests(running)))
         pool = LivePool(directory / "homes", cleanup)
-        for served in running.homes.values():
+        homes = list(running.homes.values())
+        for served in homes:
             pool.install(served)
-        first = next(iter(running.homes.values())).home
-        running.step((datetime.now(UTC) - first.now).total_seconds())
-        tell(f"Data: {first.scenario.label}")
-        for line in live_options.start_notes(arguments, first, running.played):
+        first = homes[0]
+        notes = live_options.start_notes(arguments, first.home, running.played)
+        # The homes' clocks have stood still while their files were written.
+        running.step((datetime.now(UTC) - first.home.now).total_seconds())
+        labels = dict.fromkeys(f"Data: {each.home.scenario.label}" for each in homes)
+        for line in (*labels, *caveats(first.endpoints), *notes):
             tell(line)
         cleanup.enter_context(running.in_background(on_end=stop.set))
         pool.start(not arguments.no_agents)

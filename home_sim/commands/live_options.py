@@ -132,14 +132,15 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         "operator_contact": arguments.operator_contact or None,
         "transport": arguments.transport,
     }
-    setup = _read_setup(arguments.setup) if arguments.setup else Setup()
-    return replace(setup, **{key: flag for key, flag in flags.items() if flag is not None})
+    given = {key: flag for key, flag in flags.items() if flag is not None}
+    return _read_setup(arguments.setup, given) if arguments.setup else Setup(**given)
 
 
-def _read_setup(path: Path) -> Setup:
+def _read_setup(path: Path, flags: dict[str, Any]) -> Setup:
     require_sim_extra()
     from flex_support.documents import parse_toml
-    from home_sim.bench.script import Script
+    from home_sim.bench.script import Script, naming
+    from home_sim.live import live_home
 
     content = parse_toml(path)
     if "setup" not in content:
@@ -147,7 +148,12 @@ def _read_setup(path: Path) -> Setup:
     # The scenario's own reader, so that both take the same keys and give the same messages.
     scenario = {key: content[key] for key in content.keys() & {"version", "setup"}}
     scenario |= {"start": datetime.now().astimezone(), "hours": 1}
-    return Script(scenario, str(path), path.parent).homes[0].setup
+    in_file = Script(scenario, str(path), path.parent).homes[0].setup
+    with naming(f"{path}: setup, or a flag" if flags else f"{path}: setup"):
+        setup = replace(in_file, **flags)
+        # Only a trial shows a wrong family or dongle while the file's name is at hand.
+        setup.install(live_home(1, None))
+    return setup
 
 
 def start_notes(arguments: argparse.Namespace, home: SimulatedHome, played: datetime) -> list[str]:

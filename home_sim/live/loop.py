@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from flex_support.errors import InputError
@@ -26,7 +26,9 @@ class RealTime:
 
     def status(self, name: str) -> dict[str, Any]:
         served = self.homes[name]
-        return status_of(served, self.played + (served.home.now - self._start))
+        # In UTC, since a sum in local time ignores a change of the clocks.
+        played = self.played.astimezone(UTC) + (served.home.now - self._start)
+        return status_of(served, played.astimezone(self.played.tzinfo))
 
     def named(self, name: str, line: str) -> str:
         return f"{name}  {line}" if len(self.homes) > 1 else line

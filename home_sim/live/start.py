@@ -30,7 +30,7 @@ def live_home(seed: int, data_dir: Path | None) -> SimulatedHome:
 
 
 def live_homes(count: int, start: Start) -> tuple[list[SimulatedHome], datetime]:
-    """Neighbours whose clocks show the present, and the moment that they begin to play."""
+    """Neighbours whose clocks show the present, and the local time that they begin to play."""
     played = start.played
     day = (played if isinstance(played, datetime) else datetime.now(UTC)).date()
     if start.data_dir is None:
@@ -46,7 +46,7 @@ def live_homes(count: int, start: Start) -> tuple[list[SimulatedHome], datetime]
         SimulatedHome(_with_cars(each, now, start.cars_come), now, start.soc_pct)
         for each in scenarios
     ]
-    return homes, played or now.astimezone(zone)
+    return homes, (played or now).astimezone(zone)
 
 
 def _with_cars(scenario: Scenario, now: datetime, cars_come: bool) -> Scenario:

@@ -10,9 +10,11 @@ from urllib.parse import urlsplit
 import pytest
 
 from home_sim.steering_socket import steer
+from tests.docs.manual import ROOT
 from tests.support.programs import command, eventually, running, status_text
 
 pytestmark = pytest.mark.slow
+PROFILE = ROOT / "firmware_profiles/alfen-eve.toml"
 
 
 @contextmanager
@@ -60,7 +62,8 @@ def test_homes_join_the_pool_are_steered_one_by_one_and_stop_on_ctrl_c(tmp_path)
 
 
 def test_a_tester_runs_an_agent_of_their_own(tmp_path):
-    with homes(tmp_path, "--count=1", "--no-agents") as (process, places):
+    with homes(tmp_path, "--count=1", "--no-agents", f"--wallbox={PROFILE}") as (process, places):
+        assert "NO independent check" in (tmp_path / "told").read_text()
         site = places["homes"]["home-1"]["site_file"]
         assert "no agent is running" in status_text(site)
         with running("edge-agent", "run", "--config", site):

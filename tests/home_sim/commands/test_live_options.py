@@ -22,11 +22,11 @@ def test_flags_alone_change_the_default_setup():
 
 def test_flags_overrule_the_file_and_leave_the_rest_of_it(tmp_path):
     (path := tmp_path / "setup.toml").write_text(
-        '[setup]\ninverter = "sma"\nmeter = "my.toml"\ntransport = "rtu"\nbattery = false\n'
+        '[setup]\ninverter = "sma"\nmeter = "eastron-sdm630"\ntransport = "rtu"\nbattery = false\n'
         "operator_contact = true\n[[setup.cars]]\ntakes_pct = 80\n"
     )
     setup = setup_of("--setup", path, "--inverter", "solaredge")
-    assert (setup.inverter, setup.meter) == ("solaredge", str(tmp_path / "my.toml"))
+    assert (setup.inverter, setup.meter) == ("solaredge", "eastron-sdm630")
     assert (setup.transport, setup.battery, setup.operator_contact) == ("rtu", False, True)
     assert setup.cars[0].takes_pct == 80
 
@@ -44,6 +44,8 @@ def test_a_scenario_file_gives_its_setup():
         ("--start", "2026-06-21T12:00", "an offset from UTC"),
         ("--setup", "fuse_a = 20", "setup.toml: setup: missing"),
         ("--setup", "[setup]\nfuse = 20", "setup.toml: setup: fuse: unknown key, did you mean"),
+        ("--setup", '[setup]\nmeter = "SDM"', "setup.toml: setup: meter: there is no family"),
+        ("--setup", '[[setup.dongles]]\ndevice = "pv2"', "setup.toml: setup: dongles: 'pv2'"),
         ("--setup", "version = 2\n[setup]", "setup.toml: version"),
     ],
 )

@@ -11,6 +11,7 @@ from edge_agent.forecast.solar import sun_position
 from edge_agent.site.file import load_site
 from edge_agent.storage.history import open_history
 from flex_protocol.slots import SLOT
+from home_sim.live.loop import RealTime
 from home_sim.live.relocation import relocated
 from home_sim.live.start import Start, live_homes
 from home_sim.past import record_past
@@ -37,6 +38,15 @@ def test_a_time_of_day_is_local():
     [home], played = live_homes(1, Start(played=time(12)))
     assert (played.time(), played.tzinfo.key) == (time(12), "Europe/Berlin")
     assert home.inverter.pv_kw > 0
+
+
+def test_the_played_time_is_the_homes_own_across_a_change_of_the_clocks():
+    [home], played = live_homes(1, Start(played=datetime(2026, 3, 29, 0, 59, 30, tzinfo=UTC)))
+    with serve_home(home) as served:
+        running = RealTime([served], played)
+        assert running.status("home-1")["played"] == "2026-03-29T01:59:30+01:00"
+        running.step(60)
+        assert running.status("home-1")["played"] == "2026-03-29T03:00:30+02:00"
 
 
 def test_without_cars_none_ever_comes():
