@@ -26,6 +26,7 @@ def draw_setup(rng: random.Random, peak_kw: float) -> Table:
         "battery": rng.random() < 0.8,
         "fuse_a": rng.choice((20, 25, 35, 35, 50)),
         "transport": rng.choices(("tcp", "rtu+tcp"), (9, 1))[0],
+        "meter_noise_w": 0 if rng.random() < 0.1 else rng.randint(2, 20),
         "cars": [_draw_car(rng) for _ in range(boxes)],
     }
     if setup["battery"]:
@@ -40,7 +41,6 @@ def draw_setup(rng: random.Random, peak_kw: float) -> Table:
         (0.3, {"phase_shares": rng.sample((0.8, 0.15, 0.05), 3)}),
         (0.25, {"inverter_kw": round(peak_kw * rng.uniform(0.55, 0.8), 1)}),
         (0.15, {"meter_lag_s": round(rng.uniform(1, 3), 1)}),
-        (0.9, {"meter_noise_w": rng.randint(2, 20)}),
         (0.25, {"dongles": [{"device": "pv", key: round(rng.uniform(low, high), 2)}]}),
     ]
     return setup | _some_of(rng, habits)

@@ -1,4 +1,4 @@
-"""The manual's TOML examples are valid."""
+"""The manual's examples are valid."""
 
 import tomllib
 
@@ -8,6 +8,7 @@ from edge_agent.devices.profiles.profile import Profile
 from edge_agent.site.file import Site
 from flex_support.documents import validate
 from flex_support.errors import InputError
+from home_sim.bench import Bench
 from home_sim.faults.script import load_faults
 from tests.docs.manual import PAGES, blocks
 
@@ -44,10 +45,21 @@ def test_an_example_is_valid(name, tmp_path):
     if "fault" in example:
         (path := tmp_path / "faults.toml").write_text(EXAMPLES[name])
         assert len(load_faults(path)) == len(example["fault"])
+    elif "start" in example:
+        with Bench(**example) as bench:
+            bench.run().assert_passed()
     elif "title" in example:
         assert validate(example, Profile, name).title == example["title"]
     else:
         assert example.keys() <= as_site(example).model_dump(by_alias=True).keys()
+
+
+def test_the_example_of_a_test_on_the_bench_passes():
+    [page] = [page for page in PAGES if page.name == "bench.md"]
+    [example] = blocks(page.read_text(), "python")
+    names = {}
+    exec(example, names)
+    names["test_the_car_makes_way_for_the_oven"]()
 
 
 def test_examples_are_found_and_a_wrong_one_is_noticed():
