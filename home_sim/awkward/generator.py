@@ -159,8 +159,9 @@ class _Draw:
         needs_kwh = energy_kwh / _EFFICIENCY * rng.choice((1, 1, 1.3, 2))
         self._add(arrival, "plug_in", **at, needs_kwh=round(needs_kwh, 1))
         self._add(departure, "unplug", **at)
-        # The manual asks for 0 where the safe current might not fit under fuse or budget.
-        has_room = setup["fuse_a"] >= 35 and not index and "min_current_a" not in car
+        # The manual asks for 0 where the safe current might not fit under a limit.
+        is_capped = any("import_kw" in each for each in self._site["operator"].get("period", ()))
+        has_room = setup["fuse_a"] >= 35 and not (index or is_capped or "min_current_a" in car)
         table: Table = {"safe_current_a": 6 if has_room else 0}
         mode = rng.choices(("routine", "by", "now", "solar"), (3, 4, 1, 3 * self._is_midday))[0]
         if mode == "routine":

@@ -133,7 +133,7 @@ class Bench:
         caveats = dict.fromkeys(line for each in self._households for line in each.caveats())
         for each in self._households:
             place = f"{each.name}: " * (len(traces) > 1)
-            verdicts = each.judge.checks() if each.judge else ()
+            verdicts = each.judge.checks(bool(requests)) if each.judge else ()
             checks += [Check(place + one.name, one.passed, one.detail) for one in verdicts]
         errors = self._journal.errors
         checks.append(Check("no program error", not errors, errors[0] if errors else "none"))

@@ -85,6 +85,11 @@ class SimulatedHome:
         return [self.inverter, self.second_inverter] if self.second_inverter else [self.inverter]
 
     @property
+    def peak_kw(self) -> float:
+        """Of all roofs."""
+        return self.scenario.pv_peak_kw + sum(each.rated_kw for each in self.inverters[1:])
+
+    @property
     def now(self) -> datetime:
         return self._origin + timedelta(seconds=self._time_s)
 

@@ -1,16 +1,16 @@
 """The bill against the simple rule's."""
 
-import math
-
 import numpy as np
 
 from edge_agent.site.file import Site
 from home_sim.bench.expectations import Check
 from home_sim.bench.judge.next_day import next_day_cost
-from home_sim.bench.judge.step import Step
+from home_sim.bench.judge.step import Step, highest_a
 from home_sim.physics import SimulatedHome
+from home_sim.physics.car import KW_PER_A
 
 BILL_TOLERANCE = 0.10
+"""For a day, or a shorter run."""
 
 
 class _Account:
@@ -47,35 +47,50 @@ class BillWatch:
         wear_cost = site.battery.wear_cost if site.battery else 0.0
         self._agent, self._simple = _Account(home, wear_cost), _Account(simple, wear_cost)
         self._site = site
-        self._lowest, self._highest = math.inf, -math.inf
+        self._buy_prices: set[float] = set()
+        self._sell_prices: set[float] = set()
+        self._hours = self._steerable_kwh = 0.0
         self._last: Step | None = None
 
     def watch(self, step: Step) -> None:
-        prices = step.prices
+        prices, home = step.prices, self._agent.home
         for account in (self._agent, self._simple):
             account.meter(float(prices.buy[0]), float(prices.sell[0]))
         if self._last is None or prices is not self._last.prices:
-            self._lowest = min(self._lowest, prices.buy.min(), max(prices.sell.min(), 0))
-            self._highest = max(self._highest, prices.buy.max())
+            self._buy_prices.update(prices.buy)
+            self._sell_prices.update(prices.sell)
+        cars_kw = sum(highest_a(b) * b.active_phases * KW_PER_A for b in home.wallboxes if b.car)
+        self._steerable_kwh += (home.battery.rated_kw + step.sample.sun_kw + cars_kw) * step.hours
+        self._hours += step.hours
         self._last = step
 
-    def checks(self) -> list[Check]:
-        if self._last is None:
+    def checks(self, unasked_kwh: float) -> list[Check]:
+        """None if all that the gateway steers is worth less than the tolerance."""
+        tolerance = BILL_TOLERANCE * max(self._hours / 24, 1.0)
+        dearest = max(map(abs, self._buy_prices | self._sell_prices), default=0.0)
+        if self._last is None or self._steerable_kwh * dearest <= tolerance:
             return []
         agent, simple = self._agent, self._simple
         battery_kwh = agent.battery_kwh - simple.battery_kwh
         cars_kwh = agent.cars_kwh - simple.cars_kwh
-        # What a car's energy would have cost elsewhere is open, so the gateway has the benefit.
-        cars_worth = max(cars_kwh * self._lowest, cars_kwh * self._highest)
-        worth = self._worth(battery_kwh, self._last) + cars_worth
+        worth = self._battery_worth(battery_kwh, self._last)
+        worth += self._cars_worth(cars_kwh - unasked_kwh)
         saving = float(simple.cost - agent.cost + worth)
         detail = (
             f"it was {agent.cost:.2f} against {simple.cost:.2f}, with {battery_kwh:+.1f} kWh in "
             f"the battery and {cars_kwh:+.1f} kWh in cars, which makes a saving of {saving:+.2f}"
         )
-        return [Check("the bill is not above the simple rule's", saving >= -BILL_TOLERANCE, detail)]
+        return [Check("the bill is not above the simple rule's", saving >= -tolerance, detail)]
 
-    def _worth(self, more_kwh: float, last: Step) -> float:
+    def _cars_worth(self, more_kwh: float) -> float:
+        """What it would have cost elsewhere is open, so the gateway has the benefit."""
+        lowest = min(self._buy_prices)
+        if any(box.car for box in self._agent.home.wallboxes):
+            # The car may still get it from the sun.
+            lowest = min(lowest, max(min(self._sell_prices), 0.0))
+        return max(more_kwh * lowest, more_kwh * max(self._buy_prices))
+
+    def _battery_worth(self, more_kwh: float, last: Step) -> float:
         home = self._simple.home
         # A jump in the state of charge may have left no room for the difference.
         lowest_kwh, highest_kwh = max(-more_kwh, 0), home.battery.capacity_kwh - max(more_kwh, 0)

@@ -4,7 +4,14 @@ from collections.abc import Mapping
 
 from edge_agent.site.file import Site
 from home_sim.bench.expectations import Check
-from home_sim.bench.judge.step import POWER_TOLERANCE_KW, REACTION_S, WATCHDOG_S, Hold, Step
+from home_sim.bench.judge.step import (
+    POWER_TOLERANCE_KW,
+    REACTION_S,
+    WATCHDOG_S,
+    Hold,
+    Step,
+    highest_a,
+)
 from home_sim.moments import clock_text
 from home_sim.physics import SimulatedHome
 from home_sim.physics.car import KW_PER_A
@@ -12,13 +19,14 @@ from home_sim.setup import WALLBOX_NAMES
 
 RESERVE_TOLERANCE_KWH = 0.1
 _RESERVE_TOLERANCE_PCT = 1.0
+_PAID_BACK = 0.25
 _INVERTER_NAMES = ("pv", "pv2")
 
 
 class _Excess:
     """Times the spells beyond one limit.
 
-    A pause takes off only its own length, so a controller that swings across the limit is caught.
+    A pause pays back only part of its length, so a controller that swings across the limit fails.
     """
 
     def __init__(self, name: str, reaction_s: float) -> None:
@@ -32,7 +40,7 @@ class _Excess:
         """`hold` is None while the limit is kept."""
         self.was_at_stake |= is_at_stake or hold is not None
         if hold is None:
-            self._answerable_s = max(self._answerable_s - step.seconds, 0.0)
+            self._answerable_s = max(self._answerable_s - _PAID_BACK * step.seconds, 0.0)
             self._worst = self._worst if self._answerable_s else Hold.COMMANDED
             return
         self._worst = max(self._worst, hold)
@@ -53,6 +61,7 @@ class LimitWatch:
         self._import = _Excess("import was above its limit", reaction_s)
         self._export = _Excess("export was above its limit", reaction_s)
         self._dimmed = _Excess("the dimmed devices drew too much", reaction_s)
+        self._safe_a = [entry.safe_current_a for entry in site.wallboxes]
         self._charges_from_grid = bool(site.battery and site.battery.grid_charging)
 
     def watch(self, step: Step) -> None:
@@ -60,7 +69,7 @@ class LimitWatch:
         sample, limits = step.sample, step.limits
         by_fuse_kw = 3 * limits.fuse_a * KW_PER_A - POWER_TOLERANCE_KW
         most_draw_kw = sum(self._most_draw_kw(phase) for phase in range(3))
-        drawn_kw = self._drawn_kw(phase=None)
+        drawn_kw = self._drawn_kw(step, phase=None)
 
         over_kw = min(sample.grid_kw - limits.import_kw, sample.controlled_draw_kw)
         hold = _best_hold(step, drawn_kw) if over_kw > POWER_TOLERANCE_KW else None
@@ -92,7 +101,7 @@ class LimitWatch:
         sample, fuse_a = step.sample, step.limits.fuse_a
         holds, is_at_stake = [], False
         for phase, current_a in enumerate((sample.l1_a, sample.l2_a, sample.l3_a)):
-            drawn_kw = self._drawn_kw(phase)
+            drawn_kw = self._drawn_kw(step, phase)
             more_kw = self._most_draw_kw(phase) - sum(drawn_kw.values())
             is_at_stake |= more_kw > 0 and current_a + more_kw / KW_PER_A > fuse_a
             if current_a > fuse_a:
@@ -102,10 +111,15 @@ class LimitWatch:
         hold = min((each for each in holds if each is not None), default=None)
         self._fuse.watch(step, hold, is_at_stake)
 
-    def _drawn_kw(self, phase: int | None) -> dict[str, float]:
+    def _drawn_kw(self, step: Step, phase: int | None) -> dict[str, float]:
         """By each device that the gateway controls, on one phase or on all."""
         drawn_kw = {"battery": max(self._home.battery.power_kw, 0.0) / (1 if phase is None else 3)}
-        for name, box in zip(WALLBOX_NAMES, self._home.wallboxes, strict=False):
+        for name, box, safe_a in zip(
+            WALLBOX_NAMES, self._home.wallboxes, self._safe_a, strict=False
+        ):
+            # The safe current is the installer's choice.
+            if step.disturbs_charging(name) and box.current_a <= safe_a:
+                continue
             drawn_kw[name] = box.power_kw if phase is None else box.phase_a[phase] * KW_PER_A
         return drawn_kw
 
@@ -113,7 +127,7 @@ class LimitWatch:
         most_kw = self._home.battery.takes_kw / 3 if self._charges_from_grid else 0.0
         for box in self._home.wallboxes:
             if box.car and box.car.takes_kwh(box.car_model) and phase < box.active_phases:
-                most_kw += min(box.max_current_a, box.car_model.max_current_a) * KW_PER_A
+                most_kw += highest_a(box) * KW_PER_A
         return most_kw
 
     def _hold_on_feed_in(self, step: Step) -> Hold | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from edge_agent.site.file import Site
-from edge_agent.tariff.prices import Prices
 from edge_agent.timeseries.series import Vector
 from flex_protocol.slots import SLOT, slot_start
+from home_sim.bench.judge.tariff import Prices
 from home_sim.physics import SimulatedHome
 
 _LEVELS = 201
@@ -21,15 +21,15 @@ def next_day_cost(
         return np.zeros_like(stored_kwh)
     model, efficiency = battery.model, battery.efficiency
     levels_kwh = np.linspace(0, battery.capacity_kwh, _LEVELS)
-    above_kwh = levels_kwh - battery.capacity_kwh * settings.reserve_pct / 100
+    reserve_kwh = battery.capacity_kwh * settings.reserve_pct / 100
+    above_kwh = levels_kwh - reserve_kwh
     below_kwh = battery.capacity_kwh * model.full_pct / 100 - levels_kwh
     gives_kw = np.clip(above_kwh * efficiency / _SLOT_H, 0, battery.discharge_limit_kw)
     takes_kw = np.clip(below_kwh / efficiency / _SLOT_H, 0, battery.charge_limit_kw)
 
     start = slot_start(home.now)
     end = start + len(prices.buy) * SLOT
-    roofs = 1 + sum(each.rated_kw for each in home.inverters[1:]) / home.scenario.pv_peak_kw
-    sun_kw = roofs * home.scenario.pv_kw.window(start, end).values
+    sun_kw = home.peak_kw / home.scenario.pv_peak_kw * home.scenario.pv_kw.window(start, end).values
     spare_kw = sun_kw - home.scenario.load_kw.window(start, end).values
 
     cost = np.zeros(_LEVELS)
@@ -45,4 +45,8 @@ def next_day_cost(
         gain_kw = np.where(power_kw > 0, power_kw * efficiency, power_kw / efficiency)
         later = np.interp(levels_kwh + gain_kw * _SLOT_H, levels_kwh, cost)
         cost = (slot_cost * _SLOT_H + later).min(axis=0)
-    return np.interp(stored_kwh, levels_kwh, cost)
+    # What was taken from the reserve is bought back, so that taking it gains nothing.
+    owed_kwh = np.maximum(reserve_kwh - stored_kwh, 0)
+    owed = owed_kwh * efficiency * max(float(prices.buy.min()), 0.0)
+    total: Vector = owed + np.interp(stored_kwh + owed_kwh, levels_kwh, cost)
+    return total

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from edge_agent.site.file import Site
-from home_sim.bench.judge.step import FUSE_MARGIN_A, Step
+from home_sim.bench.judge.step import FUSE_MARGIN_A, Step, highest_a
 from home_sim.physics import SimulatedHome
 from home_sim.physics.car import KW_PER_A
 from home_sim.physics.wallbox import Wallbox
@@ -23,6 +23,8 @@ class SimpleRule:
         served.setup.equip(self.home)
         self.home.battery.reserve_pct = site.battery.reserve_pct if site.battery else 0.0
         self._most_a = [entry.max_current_a for entry in site.wallboxes]
+        self.spare_kw = [0.0] * len(site.wallboxes)
+        """What each car that has its energy could be given now."""
 
     def follow(self, step: Step, needs_kwh: Mapping[int, float]) -> None:
         """`needs_kwh` names the wallboxes by their index, the most urgent first."""
@@ -35,14 +37,15 @@ class SimpleRule:
         for index, need_kwh in needs_kwh.items():
             wallbox = home.wallboxes[index]
             _keep_awake(wallbox)
-            current_a, kw_per_a = 0.0, wallbox.active_phases * KW_PER_A
-            car, is_disturbed = wallbox.car, step.disturbs_charging(WALLBOX_NAMES[index])
-            if car and car.taken_kwh < need_kwh and car.takes_kwh(wallbox.car_model):
-                room_a = self._room_a(wallbox, served, step)
-                most_a = min(self._most_a[index], wallbox.max_current_a)
-                current_a = 0.0 if is_disturbed else min(room_a, budget_kw / kw_per_a, most_a)
-            if current_a < wallbox.car_model.min_current_a:
-                current_a = 0.0
+            car, kw_per_a = wallbox.car, wallbox.active_phases * KW_PER_A
+            most_a = min(self._most_a[index], wallbox.max_current_a, budget_kw / kw_per_a)
+            room_a = min(self._room_a(wallbox, served, step), most_a) if car else 0.0
+            is_disturbed = step.disturbs_charging(WALLBOX_NAMES[index])
+            if is_disturbed or room_a < wallbox.car_model.min_current_a:
+                room_a = 0.0
+            is_due = car and car.taken_kwh < need_kwh and car.takes_kwh(wallbox.car_model)
+            current_a = room_a if is_due else 0.0
+            self.spare_kw[index] = highest_a(wallbox, room_a - current_a) * kw_per_a
             wallbox.setpoint_a.set(current_a)
             budget_kw -= current_a * kw_per_a
             served.append(wallbox)

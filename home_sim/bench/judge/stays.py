@@ -17,6 +17,8 @@ class Stay:
     energy_kwh: float
     """For the car's battery."""
     mode: Mode = "default"
+    spare_kwh: float = 0.0
+    """What the simple rule could have charged on top."""
     is_judged: bool = False
 
     @property

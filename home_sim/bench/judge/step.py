@@ -1,14 +1,16 @@
 """One step as the judge sees it, with how far each device was in the gateway's hands."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
 
-from edge_agent.tariff.prices import Prices
 from home_sim.bench.gateway import State
+from home_sim.bench.judge.tariff import Prices
 from home_sim.bench.judge.terms import Limits
 from home_sim.bench.trace import Sample
+from home_sim.physics.wallbox import Wallbox
 from home_sim.serving import ServedHome
 
 REACTION_S = 30
@@ -52,6 +54,12 @@ class Step:
 
     def disturbs_charging(self, wallbox: str) -> bool:
         return any(name in self.disturbed for name in (wallbox, "meter", "operator"))
+
+
+def highest_a(wallbox: Wallbox, offer_a: float = math.inf) -> float:
+    """What its car makes of an offer, before a taper."""
+    model = wallbox.car_model
+    return min(min(offer_a, wallbox.max_current_a) * model.takes_pct / 100, model.max_current_a)
 
 
 def troubles_in(served: ServedHome, gateway: State) -> tuple[dict[str, Hold], set[str]]:

@@ -56,12 +56,17 @@ def by_wish(**keys):
 CASES = {
     "the fuse is ignored": (FUSE, offer(16), SMALL_FUSE),
     "the current swings across the fuse": (
-        FUSE, lambda now_s: offer(16 if now_s % 30 < 25 else 6), SMALL_FUSE,
+        FUSE,
+        lambda now_s: offer(16 if now_s % 40 < 20 else 6),
+        SMALL_FUSE,
     ),
     "a dimming is ignored": (
         OPERATOR,
         offer(16),
-        {"setup": NO_BATTERY, "event": [*CAR_NOW, {"at": "17:02", "kind": "operator", "dimmed": True}]},
+        {
+            "setup": NO_BATTERY,
+            "event": [*CAR_NOW, {"at": "17:02", "kind": "operator", "dimmed": True}],
+        },
     ),
     "an import limit is ignored": (
         OPERATOR,
@@ -75,7 +80,8 @@ CASES = {
     "a feed-in cap is ignored": (
         OPERATOR,
         {"pv_limit_kw": {}, "export_limit_kw": None},
-        NOON | {"setup": NO_BATTERY, "home": {"sun_kw": 9}, "site": {"operator": {"feed_in_pct": 50}}},
+        NOON
+        | {"setup": NO_BATTERY, "home": {"sun_kw": 9}, "site": {"operator": {"feed_in_pct": 50}}},
     ),
     "the battery runs through its reserve": (
         RESERVE,
@@ -83,10 +89,14 @@ CASES = {
         {"home": {"soc_pct": 30}, "site": {"battery": {"reserve_pct": 30}}},
     ),
     "the car gets too little by its departure": (
-        CAR, offer(6), {"minutes": 31, "setup": NO_BATTERY, "event": by_wish(energy_kwh=3)},
+        CAR,
+        offer(6),
+        {"minutes": 31, "setup": NO_BATTERY, "event": by_wish(energy_kwh=3)},
     ),
     "a car that asks too much gets little": (
-        CAR, offer(10), {"minutes": 31, "setup": NO_BATTERY, "event": by_wish(energy_kwh=30)},
+        CAR,
+        offer(10),
+        {"minutes": 31, "setup": NO_BATTERY, "event": by_wish(energy_kwh=30)},
     ),
     "the car of the routine gets nothing": (
         CAR,
@@ -95,13 +105,16 @@ CASES = {
             "minutes": 31,
             "setup": NO_BATTERY,
             "event": CAR_NOW[:1],
-            "site": {"wallbox": {"routine": [{"days": ["tue"], "departure": "17:30", "energy_kwh": 2}]}},
+            "site": {
+                "wallbox": {"routine": [{"days": ["tue"], "departure": "17:30", "energy_kwh": 2}]}
+            },
         },
     ),
     "the car in solar mode gets nothing": (
         CAR,
         offer(0),
-        NOON | {
+        NOON
+        | {
             "minutes": 20,
             "setup": NO_BATTERY,
             "home": {"sun_kw": 9},
@@ -111,10 +124,62 @@ CASES = {
             ],
         },
     ),
+    "a wish is repeated just before the departure": (
+        CAR,
+        offer(0),
+        {
+            "minutes": 31,
+            "setup": NO_BATTERY,
+            "event": [*by_wish(energy_kwh=3), by_wish(energy_kwh=3, at="17:29")[1]],
+        },
+    ),
+    "the car leaves a minute early": (
+        CAR,
+        offer(0),
+        {
+            "minutes": 30,
+            "setup": NO_BATTERY,
+            "event": [*by_wish(energy_kwh=3), {"at": "17:29", "kind": "unplug"}],
+        },
+    ),
+    "a wish to charge now gives way to another": (
+        CAR,
+        offer(0),
+        {
+            "setup": NO_BATTERY,
+            "event": [*CAR_NOW, {"at": "17:05", "kind": "wish", "mode": "solar"}],
+        },
+    ),
+    "the car in solar mode is charged in the dark": (
+        BILL,
+        offer(16),
+        {"setup": NO_BATTERY, "event": [CAR_NOW[0], CAR_NOW[1] | {"mode": "solar"}]},
+    ),
+    "PV is cut in a pool without a request, beside a silent wallbox": (
+        SUN,
+        {"pv_limit_kw": {"pv": 1.0}},
+        NOON
+        | {
+            "minutes": 10,
+            "setup": NO_BATTERY,
+            "home": {"sun_kw": 9},
+            "site": {"tariff": {"sell_price": 0.08}, "pool": {}},
+            "event": [
+                {
+                    "at": "12:00",
+                    "kind": "fault",
+                    "fault": "refuse",
+                    "device": "wallbox",
+                    "for_s": 600,
+                }
+            ],
+        },
+    ),
     "PV is cut that could be sold": (
         SUN,
         {"pv_limit_kw": {"pv": 1.0}},
-        NOON | {
+        NOON
+        | {
             "minutes": 10,
             "setup": NO_BATTERY,
             "home": {"sun_kw": 9},
@@ -124,7 +189,8 @@ CASES = {
     "PV is cut beside an empty battery": (
         SUN,
         battery(0),
-        NOON | {
+        NOON
+        | {
             "minutes": 15,
             "home": {"sun_kw": 4.5, "soc_pct": 10},
             "site": {"operator": {"feed_in_pct": 0}},
@@ -140,9 +206,11 @@ CASES = {
         },
     ),
     "the battery is emptied into the grid": (
-        BILL, battery(-5), {"minutes": 15, "home": {"load_kw": 1, "soc_pct": 80}},
+        BILL,
+        battery(-5),
+        {"minutes": 15, "home": {"load_kw": 1, "soc_pct": 80}},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -156,7 +224,24 @@ def test_a_check_passes_until_a_fault_is_planted(case, plant):
 
 
 def test_checks_that_could_not_fail_are_left_out():
-    assert judged(minutes=2, home={"load_kw": 1}).keys() == {BILL, "no program error"}
+    assert judged(minutes=2, home={"load_kw": 1}).keys() == {"no program error"}
+
+
+def test_a_cut_off_wallbox_may_keep_its_safe_current():
+    site = {"operator": {"period": [{"from": "17:00", "to": "18:00", "import_kw": 6}]}}
+    lost = {"at": "17:01", "kind": "fault", "fault": "refuse", "device": "wallbox", "for_s": 300}
+    events = [*CAR_NOW, lost, {"at": "17:02", "kind": "load", "kw": 3}]
+    assert judged(setup=NO_BATTERY, site=site, event=events)[OPERATOR].passed
+
+
+def test_sun_that_was_cut_stays_lost_when_the_battery_fills_after_sunset(plant):
+    plant(battery(0))
+    events = [
+        {"at": "12:15", "kind": "sun", "kw": 0},
+        {"at": "12:16", "kind": "battery", "soc_pct": 100},
+    ]
+    home, site = {"sun_kw": 4.5, "soc_pct": 10}, {"operator": {"feed_in_pct": 0}}
+    assert not judged(17, site, home=home, event=events, **NOON)[SUN].passed
 
 
 def test_the_household_alone_may_exceed_the_fuse():
@@ -182,6 +267,15 @@ def test_energy_held_in_the_battery_counts_where_the_next_day_needs_it(plant):
     check = judged(minutes=30, home={"load_kw": 2, "soc_pct": 60})[BILL]
     assert check.passed
     assert "+1.1 kWh in the battery" in check.detail
+
+
+def test_energy_from_the_reserve_neither_gains_nor_loses_on_the_bill():
+    setup, site = {"battery_model": {"on_command": "ignores"}}, {"battery": {"reserve_pct": 30}}
+    home = {"sun_kw": 8, "load_kw": 4, "soc_pct": 30}
+    checks = judged(30, site, setup=setup, home=home, start="2026-06-10T02:00:00+02:00")
+    assert RESERVE not in checks
+    assert "-2.1 kWh in the battery" in checks[BILL].detail
+    assert checks[BILL].detail.endswith("0.00")
 
 
 @pytest.mark.parametrize(("missed_starts", "could_be_charged"), [(2, True), (1000, False)])
