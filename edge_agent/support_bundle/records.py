@@ -1,7 +1,6 @@
 """The bundle's flight records, scrubbed so that they still replay."""
 
 import gzip
-import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -17,8 +16,8 @@ from flex_support.errors import InputError
 
 _NEWEST_SAVED = 10
 _FREE_TEXTS = ("text", "error", "profile", "variant")
-# Also a key of the format may be such a word, and it gives nothing away.
-_PLAIN_WORD = re.compile("[a-z_]+")
+# As a device's name these give nothing away, and the format has them as keys.
+_USUAL_NAMES = ("battery", "grid", "inverter", "meter", "operator", "wallbox")
 
 
 def gather_records(state_dir: Path, secrets: Collection[str]) -> dict[str, bytes]:
@@ -53,7 +52,7 @@ def _scrubbed_lines(lines: Iterator[dict[str, Any]], secrets: Collection[str]) -
     telling = [
         name
         for name in _names_in(header.get("site"))
-        if clean(name) != name and not _PLAIN_WORD.fullmatch(name)
+        if clean(name) != name and name not in _USUAL_NAMES
     ]
     stand_ins = {name: f"{REMOVED}-{number}" for number, name in enumerate(telling, 1)}
 

@@ -192,9 +192,10 @@ def test_saving_on_request(record, rig, tmp_path):
 def test_a_bundle_holds_scrubbed_records_that_replay(record, tmp_path, monkeypatch):
     # A login that is also a key of the format must not spoil the record.
     login = '[mqtt]\nurl = "mqtt://me:hush-word@home.example"\n[web]\npassword = "snapshot"'
+    login += '\n[pool]\nurl = "mqtts://me:otto@pool.example"'
     (config := tmp_path / "site.toml").write_text(SITE + login)
     scenario = flat_scenario(cars=[(0 * HOUR, 9 * HOUR, 100)])
-    names = {"wallbox": {"name": "box-22334455"}, "inverter": {"name": "box-66778899"}}
+    names = {"wallbox": {"name": "box-22334455"}, "inverter": {"name": "otto"}}
     bundle = tmp_path / "bundle.zip"
     with Rig(tmp_path, scenario, **names) as rig:
         rig.run(17 * MINUTE)
@@ -210,7 +211,7 @@ def test_a_bundle_holds_scrubbed_records_that_replay(record, tmp_path, monkeypat
         live, saved = [name for name in archive.namelist() if name.endswith(".gz")]
         text = b"".join(gzip.decompress(archive.read(name)) for name in (live, saved)).decode()
         assert "2020-01-01" in archive.read("records/missing.txt").decode()
-    assert not re.findall(r"hush|box-\d|SMA30|\"latitude\":[^0]", text)
+    assert not re.findall(r"hush|box-\d|otto|SMA30|\"latitude\":[^0]", text)
     status, timeline = record(bundle)
     assert status == 0 and "live.jsonl.gz" in timeline and "REMOVED-2: " in timeline
     assert record(bundle, "--member", saved)[0] == 0
