@@ -9,8 +9,10 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import is_dataclass
+from datetime import datetime
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from edge_agent.control.goal import Claim
@@ -104,6 +106,10 @@ def _encoded(value: Any, path: str) -> object:
     kind = type(value).__name__
     if isinstance(value, Explained):
         return {kind: [float(value), value.reason]}
+    if isinstance(value, np.generic):
+        return _encoded(value.item(), path)
+    if type(value) is datetime:
+        return {kind: value.isoformat()}
     if value is None or isinstance(value, float) or type(value) in (bool, int, str):
         return value
     if type(value) is _ENUMS.get(kind):
@@ -126,6 +132,8 @@ def _decoded(value: Any) -> Any:
     if kind == "Explained":
         number, reason = content
         return because(number, Reason(reason))
+    if kind == "datetime":
+        return datetime.fromisoformat(content)
     if kind in _ENUMS:
         return _ENUMS[kind](content)
     if kind in _DATACLASSES:

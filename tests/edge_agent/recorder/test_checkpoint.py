@@ -4,6 +4,7 @@ import json
 import math
 import random
 from collections import deque
+from datetime import UTC, datetime
 from enum import Enum
 
 import pytest
@@ -96,7 +97,14 @@ def test_settings_come_from_the_site_of_the_replay():
 
 
 @pytest.mark.parametrize(
-    "value", [-math.inf, {(1, "a"): {2}}, deque([1], 5), [Claim(1, reason=Reason.SUN)]]
+    "value",
+    [
+        -math.inf,
+        {(1, "a"): {2}},
+        deque([1], 5),
+        [Claim(1, reason=Reason.SUN)],
+        datetime(2026, 1, 1, tzinfo=UTC),
+    ],
 )
 def test_a_new_field_is_kept_without_an_edit(value):
     live, fresh = controller(), controller()
