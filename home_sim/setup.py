@@ -1,12 +1,13 @@
 """Which devices a simulated home has, and how they are reached."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
 from flex_support.errors import InputError
-from home_sim.families.catalogue import INVERTERS, METERS, WALLBOXES, look_up
+from home_sim.families.catalogue import INVERTERS, METERS, WALLBOXES, DeviceT, look_up
 from home_sim.families.device import InverterDevice, SimulatedDevice
 from home_sim.families.digital_input import DigitalInput
 from home_sim.modbus.dongle import Dongle
@@ -63,17 +64,17 @@ class Setup:
     def install(self, home: SimulatedHome) -> dict[str, SimulatedDevice]:
         """Equip the home, and return its devices by their names in the site file."""
         self.equip(home)
-        inverter, variant = look_up(INVERTERS, self.inverter, "inverter")
+        inverter, variant = _family(INVERTERS, self.inverter, "inverter")
         devices: dict[str, SimulatedDevice] = {"pv": inverter(home, home.inverter, variant)}
         for name, family, box in zip(WALLBOX_NAMES, self.wallboxes, home.wallboxes, strict=False):
-            wallbox, variant = look_up(WALLBOXES, family, "wallbox")
+            wallbox, variant = _family(WALLBOXES, family, "wallbox")
             devices[name] = wallbox(home, box, variant)
         if self.meter:
-            meter, variant = look_up(METERS, self.meter, "meter")
+            meter, variant = _family(METERS, self.meter, "meter")
             devices["meter"] = meter(home, variant)
         if self.second_inverter and home.second_inverter:
             second: type[InverterDevice]
-            second, variant = look_up(INVERTERS, self.second_inverter, "second inverter")
+            second, variant = _family(INVERTERS, self.second_inverter, "second inverter")
             devices["pv2"] = second(home, home.second_inverter, variant)
         if self.operator_contact:
             devices["operator"] = DigitalInput(home)
@@ -101,3 +102,19 @@ class Setup:
         home.phase_shares = first, second, third
         for wallbox in home.wallboxes:
             wallbox.max_current_a = self.wallbox_max_a or wallbox.max_current_a
+
+
+def _family(
+    families: Mapping[str, type[DeviceT]], name: str, role: str
+) -> tuple[type[DeviceT], str]:
+    """And its variant. A profile without a family of its own is served as it is."""
+    # A path may hold colons of its own.
+    has_variant = ":" in name and not name.endswith(".toml")
+    family, _, variant = name.rpartition(":") if has_variant else (name, "", "")
+    if family not in families:
+        # Only here, so that the other families share no code with the gateway.
+        from home_sim.from_profile.loading import family_from, is_profile
+
+        if is_profile(family, like := next(iter(families.values()))):
+            return family_from(family, variant, like), variant
+    return look_up(families, name, role)

@@ -51,7 +51,7 @@ LAYERS = {
         events > serving
         site_file | faults
         installation > port | setup
-        families > from_profile | from_profile > families
+        from_profile > families
         sunspec
         past > physics > scenario
         modbus | moments | embedded_broker | steering_socket

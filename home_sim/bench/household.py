@@ -2,19 +2,17 @@
 
 import logging
 from contextlib import ExitStack
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 from edge_agent.agent.agent import Agent
 from edge_agent.feeds.feed import Delivery
-from edge_agent.forecast.weather import as_forecast
 from edge_agent.loads.car.wishes import resolve
 from edge_agent.recorder.folder import RecordFolder
 from edge_agent.service.runtime import store_delivery
 from edge_agent.tariff.spot import SPOT
 from flex_protocol.codec import encode
-from flex_protocol.slots import slot_start
 from flex_support.errors import InputError
 from home_sim.bench.events import Kill, OperatorOrder, Prices, Restart, SaveRecord, WishEvent
 from home_sim.bench.gateway import Gateway
@@ -25,6 +23,7 @@ from home_sim.bench.ports import BenchClock
 from home_sim.bench.script import HomeScript, Script, naming
 from home_sim.bench.trace import Trace, sample_of
 from home_sim.events import Event, HomeEvent
+from home_sim.past import record_past
 from home_sim.physics import SimulatedHome
 from home_sim.scenario import Scenario
 from home_sim.serving import serve_home
@@ -136,14 +135,7 @@ class Household:
                 gateway.kill()
 
     def _tell_past(self, agent: Agent) -> None:
-        scenario, end = self.home.scenario, slot_start(self._clock.now())
-        start = end - timedelta(days=self._history_days)
-        measured = {"pv_kw": scenario.pv_kw, "load_kw": scenario.load_kw}
-        past = {key: each.window(start, end) for key, each in measured.items()}
-        roofs = sum(each.rated_kw for each in self.home.inverters[1:]) / scenario.pv_peak_kw
-        past["pv_kw"].values[:] *= 1 + roofs
-        weather = {key: each.window(start, each.end) for key, each in scenario.weather.items()}
-        agent.history.record_many({**past, **as_forecast(weather)})
+        record_past(agent.history, self.home, self._clock.now(), self._history_days)
 
 
 def _save_record(agent: Agent) -> None:

@@ -45,32 +45,12 @@ WALLBOXES: dict[str, type[WallboxDevice]] = _by_name(KebaP30, AlfenEve, Heidelbe
 def look_up(
     families: Mapping[str, type[DeviceT]], name: str, role: str
 ) -> tuple[type[DeviceT], str]:
-    """The family and its variant. A profile without a family of its own is served as it is."""
-    family, variant = split_name(name)
+    """The family and its variant."""
+    family, _, variant = name.partition(":")
     if family not in families:
-        return _from_profile(families, family, variant, role), variant
+        mend = f"use one of {', '.join(families)}, or the path of a profile that ends in .toml"
+        raise InputError(f"{role}: there is no family {family!r}; {mend}")
     if variant and variant not in (known := families[family].variants):
         mend = f"use one of {', '.join(known)}" if known else "leave it out"
         raise InputError(f"{role}: {family} has no variant {variant!r}; {mend}")
     return families[family], variant
-
-
-def split_name(name: str) -> tuple[str, str]:
-    """Into the family or path, and the variant. A path may hold colons of its own."""
-    if name.endswith(".toml") or ":" not in name:
-        return name, ""
-    family, _, variant = name.rpartition(":")
-    return family, variant
-
-
-def _from_profile(
-    families: Mapping[str, type[DeviceT]], name: str, variant: str, role: str
-) -> type[DeviceT]:
-    # Only here, so that the other families share no code with the gateway.
-    from home_sim.from_profile.loading import family_from, is_profile
-
-    like = next(iter(families.values()))
-    if not is_profile(name, like):
-        mend = f"use one of {', '.join(families)}, or the path of a profile that ends in .toml"
-        raise InputError(f"{role}: there is no family {name!r}; {mend}")
-    return family_from(name, variant, like)

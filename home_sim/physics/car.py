@@ -39,6 +39,9 @@ class CarModel(Section):
         super().__init__(**dict(zip(type(self).model_fields, in_order, strict=False)), **by_name)
 
 
+_PLAIN = CarModel()
+
+
 class Car:
     def __init__(self, room_kwh: float) -> None:
         self.room_kwh = room_kwh
@@ -86,7 +89,9 @@ class Car:
         delay_s = _FOLLOW_DELAY_S if self._target_a else start_delay_s
         self.reacts_in_s = min(self.reacts_in_s, delay_s)
 
-    def charge(self, seconds: float, phases: int, model: CarModel, full_a: float) -> float:
+    def charge(
+        self, seconds: float, phases: int, model: CarModel = _PLAIN, full_a: float = 16.0
+    ) -> float:
         """The energy taken, in kWh. A taper starts from `full_a`, or the car's own most."""
         target_a, takes_kwh = self._target_a, self.takes_kwh(model)
         if self.room_kwh < model.taper_kwh:

@@ -44,9 +44,9 @@ class HybridInverter:
     def next_event_s(self) -> float:
         return min(self.battery_window_kw.left_s, self.output_limit_kw.left_s)
 
-    def run(self, sky_pv_kw: float, demand_kw: float, seconds: float) -> float:
+    def run(self, available_pv_kw: float, demand_kw: float, seconds: float) -> float:
         """Serve the home's demand for a while, and return the mean AC output."""
-        self.sky_pv_kw = sky_pv_kw
+        self.sky_pv_kw = available_pv_kw
         available_pv_kw = self.available_pv_kw
         commanded_kw = self.output_limit_kw.value
         limit_kw = self.rated_kw if commanded_kw is None else min(commanded_kw, self.rated_kw)

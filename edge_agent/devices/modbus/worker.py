@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
-from edge_agent.devices.modbus.waiting import Flag, Waiting
+from edge_agent.devices.modbus.waiting import Flag, Waiting, waiting_on
 from edge_agent.devices.profiles.control_spec import Command
-from flex_support.clock import Clock
+from flex_support.clock import Clock, SystemClock
 
 CommandSource = Callable[[], Mapping[str, Command] | None]
 """The commands in force, or None if the control cycle has stopped renewing them."""
@@ -64,9 +64,9 @@ class Worker:
         units: Sequence[Station],
         commands: CommandSource,
         poll_period_s: float,
-        waiting: Waiting,
+        waiting: Waiting | None = None,
     ) -> None:
-        self._waiting = waiting
+        self._waiting = waiting = waiting or waiting_on(SystemClock())
         self._units = units
         self._commands = commands
         self._poll_period_s = poll_period_s
