@@ -64,7 +64,10 @@ class ControlCycle:
         snapshot = self._plant.snapshot()
         now, now_s = self._clock.now(), self._clock.monotonic()
         self._meter_is_frozen = is_frozen = bool(
-            snapshot.grid and self._meter_watch.is_frozen(now_s, snapshot.grid, self._is_steering)
+            snapshot.grid
+            and self._meter_watch.is_frozen(
+                now_s, snapshot.grid, self._is_steering, snapshot.devices_kw
+            )
         )
         if is_frozen:
             snapshot = replace(snapshot, grid=None)

@@ -12,7 +12,7 @@ from edge_agent.agent.control_cycle import Orders
 from edge_agent.agent.planning_cycle import PlanningCycle
 from edge_agent.control.grid_room import GridRoom
 from edge_agent.control.meter_watch import MeterWatch
-from edge_agent.devices.readings import GridReading, PlugState, Snapshot, WallboxReading
+from edge_agent.devices.readings import Commands, GridReading, PlugState, Snapshot, WallboxReading
 from edge_agent.loads.car.load import Cars
 from edge_agent.operator.limits import standing_limits
 from edge_agent.scheduling.situation import Situation
@@ -84,6 +84,23 @@ def test_a_frozen_meter_is_found_within_the_reaction_time_at_any_cycle(tmp_path,
         rig.served.faults.inject(Fault(kind="frozen", device="meter", for_s=300))
         rig.run(MINUTE / 2)
         assert rig.home.wallbox.offer_a == 6
+
+
+@pytest.mark.parametrize(("has_battery", "found_after_s"), [(True, 30), (False, 150)])
+def test_a_frozen_meter_is_found_while_nothing_is_commanded(tmp_path, has_battery, found_after_s):
+    setup = Setup(meter="eastron-sdm630", battery=has_battery)
+    with Rig(tmp_path, flat_scenario(), step_s=1, setup=setup, pool=None) as rig:
+        rig.run(5 * MINUTE, lambda: assert_not_frozen(rig))
+        assert rig.agent.commands == Commands(wallbox_current_a={"wallbox": 0})
+        rig.served.faults.inject(Fault(kind="frozen", device="meter", for_s=600))
+        rig.home.extra_load_kw = 3
+        rig.run(found_after_s * MINUTE / 60)
+        with pytest.raises(AssertionError, match="frozen"):
+            assert_not_frozen(rig)
+
+
+def assert_not_frozen(rig):
+    assert not rig.agent.view().situation.meter_is_frozen, "frozen"
 
 
 def test_a_quiet_meter_earns_patience():
