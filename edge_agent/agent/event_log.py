@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _BURST_LINES = 6.0
 _ONE_MORE_EVERY_S = 600.0
+_LASTING_S = 60.0
 _LIMITS = {
     **dict.fromkeys(FUSES, "fuse"),
     **{
@@ -43,19 +44,21 @@ class _Subject:
     seen_at_s: float
     credit: float = _BURST_LINES
     changes: int = 0
+    changed_at_s: float = 0.0
 
     def is_news(self, now_s: float, state: Hashable) -> bool:
         earned = (now_s - self.seen_at_s) / _ONE_MORE_EVERY_S
         self.credit, self.seen_at_s = min(self.credit + earned, _BURST_LINES), now_s
-        self.changes += state != self.state
-        self.state = state
-        return state != self.logged and self.credit >= 1
+        if state != self.state:
+            self.state, self.changes, self.changed_at_s = state, self.changes + 1, now_s
+        has_lasted = now_s - self.changed_at_s >= _LASTING_S
+        return state != self.logged and (self.credit >= 1 or has_lasted)
 
     def tell(self, level: int, text: str) -> None:
         if self.changes > 1:
             text += f" (the last of {self.changes} changes)"
         log.log(level, "%s", text)
-        self.logged, self.credit, self.changes = self.state, self.credit - 1, 0
+        self.logged, self.credit, self.changes = self.state, max(self.credit - 1, 0.0), 0
 
 
 class EventLog:

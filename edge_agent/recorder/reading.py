@@ -95,6 +95,8 @@ def lines_of(packed: bytes, source: str) -> Iterator[dict[str, Any]]:
             number, size = number + 1, size + len(line)
             if len(line) == _MAX_LINE_BYTES or size > _MAX_TEXT_BYTES or number > _MAX_LINES:
                 raise _too_large(source)
+            if number > 1 and line.isspace():
+                continue
             content = _object_in(line)
             if number == 1:
                 _check_format(content or {}, source)
@@ -149,7 +151,10 @@ def _from_bundle(file: IO[bytes], source: str, member: str | None) -> Record:
             inside = (name for name in archive.namelist() if name.startswith(BUNDLE_FOLDER))
             names = [name.removeprefix(BUNDLE_FOLDER) for name in inside if name.endswith(SUFFIX)]
             if not names:
-                raise InputError(f"{source}: holds no flight record; make a new support bundle")
+                raise InputError(
+                    f"{source}: holds no flight record where a support bundle has them; unpack "
+                    "the record, or make a new bundle"
+                )
             # A bundle lists the live record first, and then the newest.
             name = (member or names[0]).removeprefix(BUNDLE_FOLDER)
             if name not in names:

@@ -23,6 +23,7 @@ from flex_support.errors import InputError
 log = logging.getLogger(__name__)
 
 _AFTERMATH_S = 60.0
+_LONGEST_WAIT_S = 300.0
 _MAX_FAULTS = 100
 _MAX_TEXT = 500
 
@@ -43,7 +44,7 @@ class FlightRecorder:
         self._faults: deque[Fault] = deque(maxlen=_MAX_FAULTS)
         self._unsaved: dict[Trigger, None] = {}
         self._noted_at_s: dict[tuple[Trigger, str], float] = {}
-        self._save_at_s = math.inf
+        self._save_at_s = self._save_by_s = math.inf
         self._ring: Ring | None = None
         try:
             self._ring = Ring(Checkpoints(controller).take)
@@ -74,7 +75,9 @@ class FlightRecorder:
             self._faults.append(Fault(trigger, self._clock.now(), now_s, text[:_MAX_TEXT]))
             if is_news:
                 self._noted_at_s[trigger, subject], self._unsaved[trigger] = now_s, None
-                self._save_at_s = min(self._save_at_s, now_s + _AFTERMATH_S)
+                if self._save_at_s == math.inf:
+                    self._save_by_s = now_s + _LONGEST_WAIT_S
+                self._save_at_s = min(now_s + _AFTERMATH_S, self._save_by_s)
         return is_news
 
     @contextmanager

@@ -40,6 +40,14 @@ def test_a_stay_and_the_limit_that_binds(charging, caplog):
     ]
 
 
+def test_a_limit_that_lasts_is_logged_after_a_flicker(charging, caplog):
+    for turn in range(13):
+        charging.home.extra_phase_kw[0] = 0 if turn % 2 else 3
+        charging.run(MINUTE / 3)
+    charging.run(MINUTE)
+    assert "wallbox: limited" in [line for line in told(caplog) if "limited" in line][-1]
+
+
 def test_a_flickering_limit_gets_few_lines_and_the_last_is_true(charging, caplog):
     for turn in range(60):
         charging.home.extra_phase_kw[0] = 0 if turn % 2 else 3

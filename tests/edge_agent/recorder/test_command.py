@@ -150,6 +150,11 @@ def test_a_bad_record_gets_one_clear_line(record, load_step, tmp_path, words):
     assert status == 2 and words in text and text.count("\n") == 1
 
 
+def test_an_unpacked_record_with_a_blank_last_line_reads_the_same(record, load_step, tmp_path):
+    (path := tmp_path / "record.jsonl").write_bytes(gzip.decompress(load_step.read_bytes()) + b"\n")
+    assert record(path, "--json") == record(load_step, "--json")
+
+
 def test_no_edit_of_a_record_ends_in_a_traceback_or_steers_the_terminal(record, rig, tmp_path):
     def places(content):
         for key in content if isinstance(content, dict) else range(len(content)):

@@ -69,6 +69,14 @@ def test_the_control_cycle_leaves_the_saving_to_the_planning_thread(rig, monkeyp
     assert len(saved(rig)) == 1
 
 
+def test_a_second_fault_gets_its_aftermath_too(rig):
+    rig.served.faults.inject(Fault(kind="refuse", device="wallbox", for_s=15))
+    rig.served.faults.inject(Fault(kind="refuse", device="meter", at_s=50, for_s=15))
+    rig.run(3 * MINUTE)
+    record = only_record(rig, "device_fault")
+    assert record.cycles[-1].now_s - record.header.faults[-1].now_s >= 55
+
+
 def test_a_flickering_device_is_saved_once(rig):
     for _ in range(8):
         rig.served.faults.inject(Fault(kind="refuse", device="meter", for_s=6))
