@@ -96,13 +96,14 @@ class Judge:
         """'commanded'; 'cut off', so left to a watchdog; or 'deaf', which nothing can mend."""
         bench = self._bench
         actors = {"pv", "battery"} | (set() if limit == "feed-in" else {"wallbox", "wallbox2"})
-        faults = [each for each in bench.served.faults.active if each.device in actors]
-        cut_off = {each.device for each in faults if each.kind in CUT_OFF}
+        served = bench.served
+        kinds = {name: served.faults.kinds_at(name) for name in actors & served.endpoints.keys()}
+        cut_off = {name for name in kinds if kinds[name] & CUT_OFF}
         if bench.is_dead:
             cut_off = set(actors)
         # No watchdog falls back to a feed-in cap, and some devices have none at all.
         unguarded = actors if limit == "feed-in" else bench.without_watchdog
-        if any(each.kind in DEAF for each in faults) or cut_off & unguarded:
+        if any(each & DEAF for each in kinds.values()) or cut_off & unguarded:
             return "deaf"
         return "cut off" if cut_off else "commanded"
 

@@ -9,6 +9,7 @@ from flex_support.errors import InputError
 from home_sim.families.device import WallboxDevice
 from home_sim.faults.script import HOME_KINDS, Fault, Kind, load_faults
 from home_sim.installation import Endpoint
+from home_sim.modbus.points import Health
 from home_sim.physics import SimulatedHome
 
 _UNIT_KINDS: tuple[Kind, ...] = ("silence", "late-reply", "garbled", "exception", "busy")
@@ -52,6 +53,16 @@ class Injector:
             "phase-switch-stuck": isinstance(family, WallboxDevice) and family.switches_phases,
         }
         return [*_UNIT_KINDS, *_DEVICE_KINDS, *(kind for kind, fit in fits.items() if fit)]
+
+    def kinds_at(self, device: str) -> set[Kind]:
+        """Of the faults in force, also those of another name that shares its unit or its box."""
+        own = self._endpoints[device]
+        return {
+            fault.kind
+            for fault in self.active
+            if fault.device
+            and _struck(fault.kind, self._endpoints[fault.device]) is _struck(fault.kind, own)
+        }
 
     def draw(self, rng: random.Random, longest_s: float = 90.0) -> Fault:
         """A fault that fits this home, not yet injected. All kinds are equally likely."""
@@ -142,7 +153,14 @@ class Injector:
         else:
             endpoint = self._endpoints[fault.device]
             device = endpoint.device
-            health = endpoint.link_health if fault.kind in _UNIT_KINDS else endpoint.value_health
-            (device.health if fault.kind in _DEVICE_KINDS else health).faults[fault.kind] += change
+            _struck(fault.kind, endpoint).faults[fault.kind] += change
             if isinstance(device, WallboxDevice):
-                device.wallbox.phase_switch_is_stuck = health.faults["phase-switch-stuck"] > 0
+                device.wallbox.phase_switch_is_stuck = (
+                    device.health.faults["phase-switch-stuck"] > 0
+                )
+
+
+def _struck(kind: Kind, endpoint: Endpoint) -> Health:
+    if kind in _DEVICE_KINDS:
+        return endpoint.device.health
+    return endpoint.link_health if kind in _UNIT_KINDS else endpoint.value_health

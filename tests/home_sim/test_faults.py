@@ -9,6 +9,10 @@ from edge_agent.site.file import load_site
 from flex_support.errors import InputError
 from home_sim.families.catalogue import INVERTERS, WALLBOXES
 from home_sim.faults.script import Fault, Kind
+from home_sim.physics import SimulatedHome
+from home_sim.scenario import synthetic_scenarios
+from home_sim.serving import serve_home
+from home_sim.setup import Setup
 
 ASK_MARKER = bytes.fromhex("0007 0000 0006 01 03 9c40 0002")
 MARKER = bytes.fromhex("0007 0000 0007 01 03 04") + b"SunS"
@@ -177,3 +181,21 @@ def test_a_fault_that_is_ended_early_does_not_end_its_twin(bench):
         served.home.step(4)
         assert ask(link) == MARKER
     assert served.home.load_kw == 3
+
+
+@pytest.mark.parametrize(
+    ("inverter", "kind", "reaches_battery"),
+    [
+        ("solaredge", "garbled", True),
+        ("solaredge", "frozen", False),
+        ("sunspec-inverter", "garbled", False),
+        ("sunspec-inverter", "refuse", True),
+    ],
+)
+def test_a_fault_of_the_meter_reaches_what_shares_its_unit_or_box(inverter, kind, reaches_battery):
+    [scenario] = synthetic_scenarios(1, 0)
+    with serve_home(SimulatedHome(scenario, scenario.day), setup=Setup(inverter)) as served:
+        served.faults.inject(Fault(kind=kind, device="meter"))
+        assert served.faults.kinds_at("meter") == {kind}
+        assert served.faults.kinds_at("battery") == ({kind} if reaches_battery else set())
+        assert served.faults.kinds_at("wallbox") == set()

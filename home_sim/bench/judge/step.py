@@ -66,11 +66,7 @@ def troubles_in(served: ServedHome, gateway: State) -> tuple[dict[str, Hold], se
     """The `holds` and the `disturbed` of a step."""
     holds, disturbed = {}, set()
     for name, endpoint in served.endpoints.items():
-        kinds = {
-            fault.kind
-            for fault in served.faults.active
-            if fault.device and served.endpoints[fault.device].device is endpoint.device
-        }
+        kinds = served.faults.kinds_at(name)
         if gateway != "running" or kinds & _DISTURBING:
             disturbed.add(name)
         # A stopped agent has handed its devices back, and that ends their watchdogs too.
