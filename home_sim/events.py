@@ -142,7 +142,9 @@ class Contact(PhysicalEvent):
 
     def check(self, served: ServedHome) -> None:
         if not served.setup.operator_contact:
-            raise InputError("kind: this home has no operator contact; add it to the setup")
+            raise InputError(
+                "kind: this home has no operator contact; add it to the setup (--operator-contact)"
+            )
 
     def change(self, home: SimulatedHome, setup: Setup) -> None:
         home.operator_contact_closed = self.closed

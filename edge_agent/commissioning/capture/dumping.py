@@ -5,7 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_agent.commissioning.capture.file import Capture, Decoded, decode, differences
+from edge_agent.commissioning.capture.file import (
+    Capture,
+    Decoded,
+    decode_with_problems,
+    differences,
+)
 from edge_agent.commissioning.capture.recorder import CaptureTarget, record
 from edge_agent.commissioning.recognition import recognise
 from edge_agent.commissioning.setup.device_flag import DeviceFlag, parse_device
@@ -66,8 +71,8 @@ def profile_for(
 def replay(path: Path, profiles: Catalogue, name: str | None = None) -> Replay:
     capture = load_json(path, Capture)
     name, profile = profile_for(capture, path, profiles, name)
-    readings = decode(capture, profile)
-    faults = list(differences(capture.readings, readings))
+    readings, problems = decode_with_problems(capture, profile)
+    faults = list(differences(capture.readings, readings, problems))
     if not readings and not faults:
         faults = [f"{name} reads nothing from these registers"]
     return Replay(name, readings, sum(map(len, capture.readings.values())), faults)

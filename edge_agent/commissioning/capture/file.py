@@ -59,22 +59,34 @@ class Capture(Registers):
 
 def decode(capture: Capture, profile: Profile) -> dict[RoleName, Decoded]:
     """Served over Modbus and read as the agent reads a device."""
-    decoded = {}
+    return decode_with_problems(capture, profile)[0]
+
+
+def decode_with_problems(
+    capture: Capture, profile: Profile
+) -> tuple[dict[RoleName, Decoded], dict[RoleName, str]]:
+    decoded, problems = {}, {}
     with capture.served() as address:
         for role in profile.roles:
             unit = capture.role_units.get(role, capture.unit_id)
             probe = read_device(profile, address, role, unit=unit, variant=capture.variant)
             if probe.reading is not None:
                 decoded[role] = _plain(probe.reading)
-    return decoded
+            elif probe.problem:
+                problems[role] = str(probe.problem)
+    return decoded, problems
 
 
 def differences(
-    recorded: Mapping[RoleName, Decoded], decoded: Mapping[RoleName, Decoded]
+    recorded: Mapping[RoleName, Decoded],
+    decoded: Mapping[RoleName, Decoded],
+    problems: Mapping[RoleName, str] | None = None,
 ) -> Iterator[str]:
     for role, fields in recorded.items():
         if role not in decoded:
-            yield f"{role}: no reading"
+            yield f"{role}: no reading" + (
+                f" ({problems[role]})" if problems and role in problems else ""
+            )
             continue
         for key, then in fields.items():
             if not _same(then, now := decoded[role].get(key)):

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -57,6 +58,9 @@ def test_a_capture_replays_and_shows_a_wrong_profile(make_cellar, tmp_path, caps
     own = ["--profiles-dir", str(tmp_path), "--profile", "mine"]
     assert main(["dump", "--replay", str(path), *own]) == 1
     assert "wallbox.power_kw: recorded 4.14, decoded 41.4" in capsys.readouterr().out
+    (tmp_path / "mine.toml").write_text(shipped.replace("= 344,", "= 5344,"))
+    assert main(["dump", "--replay", str(path), *own]) == 1
+    assert re.search(r"wallbox: no reading \(.*5344", capsys.readouterr().out)
 
 
 def test_a_sunspec_device_without_a_profile_is_captured_and_masked(capsys):
