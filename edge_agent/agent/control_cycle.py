@@ -1,5 +1,6 @@
 """The control cycle: freeze a snapshot, decide, write."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -20,6 +21,8 @@ from edge_agent.site.file import Site
 from edge_agent.texts.text import Text
 from flex_protocol.slots import slot_start
 from flex_support.clock import Clock
+
+log = logging.getLogger(__name__)
 
 _AT_LIMIT_KW = 0.15
 
@@ -66,7 +69,7 @@ class ControlCycle:
         self._meter_is_frozen = is_frozen = bool(
             snapshot.grid
             and self._meter_watch.is_frozen(
-                now_s, snapshot.grid, self._is_steering, snapshot.devices_kw
+                now_s, snapshot.grid, self._is_steering, snapshot.kw_by_device
             )
         )
         if is_frozen:
@@ -99,7 +102,10 @@ class ControlCycle:
             self._meter.metered,
             is_frozen,
         )
-        self._event_log.add(now_s, situation, self.commands)
+        try:
+            self._event_log.add(now_s, situation, self.commands)
+        except Exception:
+            log.exception("the log of changes has failed")
         return situation, finished
 
     def health(self) -> Mapping[str, Health]:

@@ -1,6 +1,7 @@
 """Notices a meter that still answers but has stopped measuring."""
 
 import math
+from collections.abc import Mapping
 
 from edge_agent.devices.readings import GridReading
 
@@ -10,7 +11,6 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 3, 12
 _LIVELY_AFTER_CHANGES = 20
 _TELLING_MOVE_KW = 0.5
 _BALANCED_KW = 0.05
-_IDLE_PATIENCE_S = 120.0
 
 
 class MeterWatch:
@@ -18,7 +18,7 @@ class MeterWatch:
 
     Falling back to the safe state moves the devices, and so tests the meter. One that passes that
     test at once is merely quiet, and gets more patience until it turns lively. While nothing
-    relies on the meter, standing still counts only once it should have moved.
+    relies on the meter, standing still counts only once the other devices have moved.
     """
 
     def __init__(self, delay_s: float, cycle_s: float = 1.0) -> None:
@@ -31,16 +31,20 @@ class MeterWatch:
         self._since_s = 0.0
         self._samples = 0
         self._changes = 0
-        self._changed_at_s = self._devices_kw = 0.0
+        self._kw_by_device: Mapping[str, float] = {}
+        """When the reading last changed."""
 
     def is_frozen(
-        self, now_s: float, reading: GridReading, relied_on: bool, devices_kw: float = 0.0
+        self,
+        now_s: float,
+        reading: GridReading,
+        relied_on: bool,
+        kw_by_device: Mapping[str, float] | None = None,
     ) -> bool:
-        """`devices_kw` is the part of the grid power that the other devices report."""
-        values = (reading.power_kw, reading.phase_current_a)
+        values, kw_by_device = (reading.power_kw, reading.phase_current_a), kw_by_device or {}
         if values != self._values:
-            self._changed_at_s, self._devices_kw = now_s, devices_kw
-        relied_on = relied_on or self._should_have_moved(now_s, reading, devices_kw)
+            self._kw_by_device = kw_by_device
+        relied_on = relied_on or self._should_have_moved(reading, kw_by_device)
         overdue_s = now_s - self._since_s - self._delay_s - self._patience_s
         was_frozen = self._samples >= self._min_samples and overdue_s > 0
         if values == self._values and (relied_on or was_frozen):
@@ -54,9 +58,10 @@ class MeterWatch:
         self._values, self._since_s, self._samples = values, now_s, 1
         return False
 
-    def _should_have_moved(self, now_s: float, reading: GridReading, devices_kw: float) -> bool:
-        has_moved = abs(devices_kw - self._devices_kw) > _TELLING_MOVE_KW
-        if abs(reading.power_kw) <= _BALANCED_KW:
-            # An inverter's own loop can hold the total still, but not each phase.
-            return has_moved and reading.phase_current_a is not None
-        return has_moved or now_s - self._changed_at_s > _IDLE_PATIENCE_S
+    def _should_have_moved(self, reading: GridReading, kw_by_device: Mapping[str, float]) -> bool:
+        # An inverter's own loop can hold the total at zero, but not each phase still.
+        if abs(reading.power_kw) <= _BALANCED_KW and reading.phase_current_a is None:
+            return False
+        before = self._kw_by_device
+        moves_kw = (kw - before[name] for name, kw in kw_by_device.items() if name in before)
+        return abs(sum(moves_kw)) > _TELLING_MOVE_KW

@@ -120,10 +120,16 @@ class Snapshot:
         return max(min(grid_kw, self.controlled_kw + charging_kw), 0.0)
 
     @property
+    def kw_by_device(self) -> dict[str, float]:
+        """What each answering device adds to the grid power."""
+        takers = {BATTERY: self.battery, **self.loads}
+        given_kw = {name: -kw for name, kw in self.pv_kw.items() if kw is not None}
+        return {name: each.power_kw for name, each in takers.items() if each} | given_kw
+
+    @property
     def devices_kw(self) -> float:
         """The part of the grid power that the answering devices account for."""
-        battery_kw = self.battery.power_kw if self.battery else 0.0
-        return battery_kw + self.controlled_kw - self.known_pv_kw
+        return sum(self.kw_by_device.values(), 0.0)
 
 
 @dataclass(frozen=True)

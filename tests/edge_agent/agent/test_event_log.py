@@ -2,6 +2,7 @@ import logging
 
 import pytest
 
+from edge_agent.agent.event_log import EventLog
 from home_sim.setup import Setup
 from tests.support.rig import HOUR, MINUTE, Rig, flat_scenario
 
@@ -56,3 +57,11 @@ def test_a_flickering_limit_gets_few_lines_and_the_last_is_true(charging, caplog
     lines = [line for line in told(caplog) if "limited" in line]
     assert 6 <= len(lines) <= 9
     assert "no longer limited" in lines[-1] and any("(the last of " in line for line in lines)
+
+
+def test_a_fault_of_the_log_leaves_control_alone(charging, caplog, monkeypatch):
+    monkeypatch.setattr(EventLog, "add", lambda *_: 1 / 0)
+    charging.home.extra_phase_kw[1] = 3
+    charging.run(MINUTE)
+    assert 23 < max(charging.home.grid_phase_a) <= 25
+    assert "the log of changes has failed" in caplog.messages

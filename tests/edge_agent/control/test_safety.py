@@ -86,17 +86,32 @@ def test_a_frozen_meter_is_found_within_the_reaction_time_at_any_cycle(tmp_path,
         assert rig.home.wallbox.offer_a == 6
 
 
-@pytest.mark.parametrize(("has_battery", "found_after_s"), [(True, 30), (False, 150)])
-def test_a_frozen_meter_is_found_while_nothing_is_commanded(tmp_path, has_battery, found_after_s):
-    setup = Setup(meter="eastron-sdm630", battery=has_battery)
+def test_a_frozen_meter_is_found_while_nothing_is_commanded(tmp_path):
+    setup = Setup(meter="eastron-sdm630")
     with Rig(tmp_path, flat_scenario(), step_s=1, setup=setup, pool=None) as rig:
         rig.run(5 * MINUTE, lambda: assert_not_frozen(rig))
         assert rig.agent.commands == Commands(wallbox_current_a={"wallbox": 0})
         rig.served.faults.inject(Fault(kind="frozen", device="meter", for_s=600))
         rig.home.extra_load_kw = 3
-        rig.run(found_after_s * MINUTE / 60)
+        rig.run(MINUTE / 2)
         with pytest.raises(AssertionError, match="frozen"):
             assert_not_frozen(rig)
+
+
+def test_a_quiet_meter_in_an_idle_home_is_not_frozen():
+    watch = MeterWatch(delay_s=2)
+    for second in range(3600):
+        reading = GridReading(0.12 + 0.01 * (second // 300 % 2), second)
+        assert not watch.is_frozen(second, reading, relied_on=False)
+
+
+@pytest.mark.parametrize(("later_kw", "is_found"), [(None, False), (0.0, True)])
+def test_an_inverter_that_falls_silent_has_not_moved(later_kw, is_found):
+    watch = MeterWatch(delay_s=2)
+    for second in range(60):
+        snapshot = Snapshot(GridReading(-1, second), {"pv": 2.0 if second < 10 else later_kw})
+        is_frozen = watch.is_frozen(second, snapshot.grid, False, snapshot.kw_by_device)
+    assert is_frozen == is_found
 
 
 def assert_not_frozen(rig):
