@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import asdict, dataclass
 
 from edge_agent.control.actuator import Actuator
-from edge_agent.control.command_words import OWN_LOGIC, commands_in_words
+from edge_agent.control.command_words import commands_in_words, explained
 from edge_agent.control.reasons import FUSES, Reason, wording
 from edge_agent.devices.readings import BATTERY, METER, Commands
 from edge_agent.scheduling.situation import Situation
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _BURST_LINES = 6.0
 _ONE_MORE_EVERY_S = 600.0
 _LASTING_S = 60.0
-_LIMITS = {
+_LIMITS: dict[str, str] = {
     **dict.fromkeys(FUSES, "fuse"),
     **{
         reason: reason
@@ -79,7 +79,7 @@ class EventLog:
             if name in self._actuators:
                 self._running(self._actuators[name])
             if "/" not in name and reason not in _PASSING:
-                self._limit(name, Reason(reason), commands)
+                self._limit(name, reason, commands)
 
     def _meter(self, situation: Situation) -> None:
         is_frozen = situation.meter_is_frozen
@@ -95,14 +95,14 @@ class EventLog:
             what = f"starts at {actuator.current_a:.1f} A" if actuator.current_a else "pauses"
             news.tell(logging.INFO, f"{actuator.name}: {what}, because {wording(actuator.reason)}")
 
-    def _limit(self, name: str, reason: Reason, commands: Commands) -> None:
+    def _limit(self, name: str, reason: str, commands: Commands) -> None:
         has_window = name == BATTERY and commands.battery is not None
         is_steered = has_window or name in commands.pv_limit_kw or name in self._actuators
         limit = is_steered and _LIMITS.get(reason, False)
         if news := self._news(name, "limit", limit):
             state = "limited" if limit else "no longer limited"
-            command = commands_in_words(asdict(commands)).get(name, OWN_LOGIC)
-            news.tell(logging.INFO, f"{name}: {state}; now {command}, because {wording(reason)}")
+            words = commands_in_words(asdict(commands)).get(name)
+            news.tell(logging.INFO, f"{name}: {state}; now {explained(words, reason)}")
 
     def _news(self, name: str, aspect: str, state: Hashable) -> _Subject | None:
         if (subject := self._subjects.get((name, aspect))) is None:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from edge_agent.control.reasons import EXPORT_LIMIT_KEY, wording
+from edge_agent.control.reasons import EXPORT_LIMIT_KEY, Reason, wording
 from edge_agent.devices.readings import BATTERY
 
-OWN_LOGIC = "left to its own logic"
+_OWN_LOGIC = "left to its own logic"
 
 _Json = Mapping[str, Any]
 
@@ -29,10 +29,16 @@ def explained_commands(commands: _Json, codes: Mapping[str, str]) -> dict[str, s
     """Such as "wallbox: 12.6 A, because of the main fuse on L2"."""
     words = commands_in_words(commands)
     return {
-        key: f"{label(key)}: {words.get(key, OWN_LOGIC)}"
-        + (f", because {wording(codes[key])}" if key in codes else "")
+        key: f"{label(key)}: {explained(words.get(key), codes.get(key))}"
         for key in {**codes, **words}
     }
+
+
+def explained(words: str | None, code: str | None) -> str:
+    if code is None:
+        return words or _OWN_LOGIC
+    is_in_vain = words and code == Reason.UNCONTROLLABLE
+    return f"{words or _OWN_LOGIC}, {'but' if is_in_vain else 'because'} {wording(code)}"
 
 
 def label(key: str) -> str:

@@ -55,7 +55,7 @@ class Controller:
             if name not in loads:
                 actuator.leave(name in deaf)
         if snapshot.grid is None:
-            return self._without_meter(now_s, goal, limits)
+            return self._without_meter(now_s, goal, limits, deaf)
 
         flows = self._estimator.update(now_s, snapshot, snapshot.grid, self._actuators.values())
         room = GridRoom(self._site, limits, flows, self._window.min_kw if self._window else 0)
@@ -100,9 +100,11 @@ class Controller:
         for name in (inverter.name for inverter in self._site.inverters):
             uncut = Reason.UNREADABLE if snapshot.pv_kw.get(name) is None else Reason.NO_LIMIT
             reasons[name] = reason_of(caps.get(name, math.inf), uncut)
-        return self._commands(caps, limits, reasons)
+        return self._commands(caps, limits, reasons, deaf)
 
-    def _without_meter(self, now_s: float, goal: Goal, limits: Limits) -> Commands:
+    def _without_meter(
+        self, now_s: float, goal: Goal, limits: Limits, deaf: frozenset[str]
+    ) -> Commands:
         """Nothing regulates on an unknown grid value."""
         self._estimator.forget()
         self._window = None
@@ -112,7 +114,7 @@ class Controller:
         names = [BATTERY] if self._battery else []
         names += [inverter.name for inverter in self._site.inverters]
         caps = self._curtailer.blind_caps(limits.export_kw)
-        return self._commands(caps, limits, dict.fromkeys(names, Reason.NO_METER))
+        return self._commands(caps, limits, dict.fromkeys(names, Reason.NO_METER), deaf)
 
     def _wanted_kw(self, goal: Goal, low_kw: float, high_kw: float) -> dict[Actuator, float]:
         """Urgent loads first."""
@@ -194,8 +196,15 @@ class Controller:
         return {name: because(cap_kw, grid_kw) for name, cap_kw in caps.items()}
 
     def _commands(
-        self, caps: dict[str, float], limits: Limits, reasons: dict[str, Reason]
+        self,
+        caps: dict[str, float],
+        limits: Limits,
+        reasons: dict[str, Reason],
+        deaf: frozenset[str],
     ) -> Commands:
+        # The command stands, since the device may listen again, but no limit is in force.
+        commanded = [*caps, BATTERY] if self._window else caps
+        reasons |= dict.fromkeys(deaf.intersection(commanded), Reason.UNCONTROLLABLE)
         export_kw = limits.export_kw if limits.export_kw < self._site.grid.export_kw else None
         if self._site.inverters:
             reasons[EXPORT_LIMIT_KEY] = (

@@ -1,12 +1,13 @@
 """Each command names what really set it."""
 
 import random
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pytest
 
 from edge_agent.control.actuator import Actuator
+from edge_agent.control.command_words import explained_commands
 from edge_agent.control.controller import Controller
 from edge_agent.control.goal import Claim, Goal, PlannedFlows
 from edge_agent.control.reasons import Reason, wording
@@ -124,6 +125,15 @@ def test_pv(snapshot, goal, limits, is_capped, reason):
     assert ("pv" in commands.pv_limit_kw, commands.reasons["pv"]) == (is_capped, reason)
     is_cut = limits.export_kw < 8
     assert commands.reasons["grid/export_limit"] == ("operator_export" if is_cut else "no_limit")
+
+
+def test_a_command_that_the_device_does_not_take_is_not_shown_as_a_limit_in_force():
+    snapshot = seen(pv=9, uncontrollable=frozenset({"pv", "battery"}))
+    commands = controller().decide(0, snapshot, Goal(committed_grid_kw=-3), Limits(24, 1))
+    lines = explained_commands(asdict(commands), commands.reasons)
+    assert lines["pv"].startswith("pv: up to ") and lines["battery"].startswith("battery: from ")
+    for name in ("pv", "battery"):
+        assert lines[name].endswith(" kW, but the device takes no commands")
 
 
 def test_a_current_that_is_held_names_what_holds_it():
