@@ -19,7 +19,7 @@ class Journal(logging.Handler):
         self._filters: dict[str, RepeatFilter] = {}
         self.lines: list[str] = []
         self.errors: list[str] = []
-        """The exceptions that were logged and otherwise swallowed."""
+        """The errors and exceptions that were logged and otherwise swallowed."""
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -42,8 +42,9 @@ class Journal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         process = self._clock.running.process or "bench"
         stamp = f"{self._clock.now().astimezone(self._zone):%Y-%m-%d %H:%M:%S} {process}"
-        if record.exc_info:
-            self.errors.append(f"{stamp}: {record.getMessage()}: {record.exc_info[1]!r}")
+        if record.exc_info or record.levelno >= logging.ERROR:
+            cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
+            self.errors.append(f"{stamp}: {record.getMessage()}{cause}")
         repeats = self._filters.setdefault(process, RepeatFilter(self._clock.monotonic))
         if (process == "bench" or repeats.filter(record)) and record.levelno >= self._kept_from:
             self.lines.append(f"{stamp} {record.levelname} {self.format(record)}")

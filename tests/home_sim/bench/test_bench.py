@@ -8,9 +8,11 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
+from edge_agent.agent.planning_cycle import PlanningCycle
 from edge_agent.cli import main as edge_agent
 from edge_agent.control.controller import Controller
 from edge_agent.devices.modbus.device import Device
+from edge_agent.planning.problem import PlanningError
 from flex_support.errors import InputError
 from home_sim.bench import Bench, ExpectationError
 from tests.home_sim.bench.short import NO_BATTERY, START, after, charge, short_bench
@@ -92,6 +94,16 @@ def test_an_exception_in_the_agent_fails_the_run_at_any_log_level(
         result = bench.run()
     assert not result.passed
     assert "ZeroDivisionError" in result.checks[-1].detail
+
+
+def test_a_plan_that_fails_without_a_traceback_fails_the_run(monkeypatch):
+    def fail(*_):
+        raise PlanningError("no plan")
+
+    monkeypatch.setattr(PlanningCycle, "plan", fail)
+    with short_bench(0.2) as bench:
+        [failed] = [check for check in bench.run().checks if not check.passed]
+    assert failed.detail.endswith("planning failed: no plan")
 
 
 def test_the_log_goes_to_the_result_alone(caplog):
