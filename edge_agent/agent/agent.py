@@ -97,6 +97,7 @@ class Agent:
             "history": self.history.trouble,
             "commitments": self.planning.promises.trouble,
             "planning": hang if self._is_hung else self._work_queue.plan_failure,
+            "recorder": self.recorder.trouble,
         }
         return {part: text for part, text in troubles.items() if text}
 

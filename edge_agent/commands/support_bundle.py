@@ -24,17 +24,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take the log from standard input, for a user who may not read the journal",
     )
+    parser.add_argument(
+        "--no-records",
+        action="store_true",
+        help="leave out the flight records, which show the household second by second",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     import tempfile
     import zipfile
 
+    from edge_agent.recorder.format import SUFFIX
     from edge_agent.support_bundle.contents import NO_JOURNAL, gather
 
     piped = arguments.journal_from_stdin
     journal = sys.stdin.buffer.read().decode(errors="replace") if piped else None
-    files = gather(arguments.config, journal)
+    files = gather(arguments.config, journal, not arguments.no_records)
     out = arguments.out
     try:
         if out is None:
@@ -48,6 +54,11 @@ def run(arguments: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}; name another file with --out") from error
     print(f"Wrote {out.absolute()}. Look through it before you send it.")
+    if records := sum(name.endswith(SUFFIX) for name in files):
+        print(
+            f"Its flight records ({records}) show the home's power second by second, for 15"
+            " minutes each. To leave them out, give --no-records."
+        )
     if files["journal.txt"] == NO_JOURNAL:
         print(
             "It has no log. For one, run: sudo journalctl -u edge-agent -n 2000 |"

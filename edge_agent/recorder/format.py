@@ -1,6 +1,7 @@
 """A record is gzipped JSON lines: a header, then checkpoints, each followed by its cycles."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
 from datetime import datetime
@@ -84,8 +85,10 @@ def _plain(value: object) -> object:
 
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), default=_plain, check_circular=False)
+# JSON has no word for an open bound, but its readers take a number that overflows as one.
+_INFINITY = re.compile(r"Infinity(?=[,\]}])")
 
 
 def as_line(content: object) -> bytes:
     """Numbers keep every digit, since a replay must round as the controller did."""
-    return _ENCODER.encode(content).encode() + b"\n"
+    return _INFINITY.sub("1e999", _ENCODER.encode(content)).encode() + b"\n"

@@ -17,6 +17,7 @@ from edge_agent.recorder.format import Cycle, Fault, Header, Trigger, as_line
 from edge_agent.recorder.ring import KEPT_S, Ring
 from edge_agent.recorder.site_part import site_part
 from edge_agent.site.file import Site
+from edge_agent.texts.text import Text
 from flex_support.clock import Clock
 from flex_support.errors import InputError
 
@@ -51,14 +52,17 @@ class FlightRecorder:
         except Exception:
             log.exception("the flight recorder cannot start")
 
+    @property
+    def trouble(self) -> str | None:
+        return None if self._ring else Text("agent.recorder_stopped")
+
     def add(self, cycle: Cycle, meter_is_frozen: bool) -> None:
-        if self._ring is None:
-            return
         try:
-            self._ring.add(cycle)
             for trigger, subject, text in self._watch.faults(cycle, meter_is_frozen):
                 if self.note(trigger, text, subject) and trigger is Trigger.LIMIT_EXCEEDED:
                     log.warning("%s", text)
+            if self._ring:
+                self._ring.add(cycle)
         except Exception:
             # A record with a gap would replay wrongly.
             self._ring = None
@@ -92,7 +96,7 @@ class FlightRecorder:
     def record(self) -> bytes:
         """The content of a file, for any thread. Raises InputError."""
         if (ring := self._ring) is None:
-            raise InputError("the flight recorder has stopped; see the log, and restart the agent")
+            raise InputError(self.trouble)
         cycles, packed = ring.contents()
         with self._lock:
             faults = tuple(self._faults)

@@ -23,7 +23,9 @@ _JOURNAL_WAIT_S = 20
 NO_JOURNAL = "The journal could not be read.\n"
 
 
-def gather(site_path: Path, journal: str | None) -> dict[str, str | bytes]:
+def gather(
+    site_path: Path, journal: str | None, with_records: bool = True
+) -> dict[str, str | bytes]:
     """By file name. Without `journal`, journalctl is asked."""
     try:
         copy = SiteCopy(read_text(site_path, MAX_DOCUMENT_BYTES))
@@ -40,7 +42,8 @@ def gather(site_path: Path, journal: str | None) -> dict[str, str | bytes]:
     documents = {"status.json": _status(state_dir), "state-folder.json": _listing(state_dir)}
     for name, content in documents.items():
         files[name] = json.dumps(scrubbed_values(content, copy.secrets), indent=1) + "\n"
-    return {**files, "versions.txt": _versions(), **gather_records(state_dir, copy.secrets)}
+    records = gather_records(state_dir, copy.secrets) if with_records else {}
+    return {**files, "versions.txt": _versions(), **records}
 
 
 def _versions() -> str:

@@ -18,7 +18,7 @@ def gauges(state: _Json) -> Iterator[Metric]:
         ("healthy", "1 if /health answers 200.", not state["faults"]),
         ("cycle_age_seconds", "Since the last control cycle.", state["cycle_age_s"]),
         ("plan_age_seconds", "Since the last plan.", state["plan"].get("age_s")),
-        ("troubles", "Faults of clock, disk or planning.", len(state["trouble"])),
+        ("troubles", "Faults of clock, disk, planning or recorder.", len(state["trouble"])),
         ("device_up", "1 if the device has no problem.", _by_device(devices_up)),
         (
             "meter_frozen",

@@ -7,6 +7,7 @@ import random
 import re
 import zipfile
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -66,6 +67,18 @@ def test_the_timeline_explains_a_load_step(record, load_step):
         for each in (text, record(load_step, "--every-cycle")[1])
     ]
     assert rows[0] < cycles / 5 and rows[1] == cycles
+
+
+def test_a_record_of_version_1_opens_in_every_later_release(record):
+    """Made on the bench. A later controller may decide otherwise, but must be able to decide."""
+    path = Path(__file__).with_name("synthetic-version-1.jsonl.gz")
+    status, text = record(path)
+    assert status in (0, 1) and "the controller fails" not in text
+    assert "45 cycles" in text and "Fault at 17:01:08.2: meter: no answer" in text
+    assert "17:00:36.2  grid +9.96 kW (9.7 / 24.5 / 9.1 A)" in text
+    assert "wrote    wallbox: [15000] to register 5004" in text
+    assert "dimmed to 4.2 kW" in text
+    assert "command  wallbox: 11.0 A, because of the main fuse on L2" in text
 
 
 def test_a_changed_controller_differs_where_the_change_matters(record, load_step, monkeypatch):
@@ -194,7 +207,7 @@ def test_saving_on_request(record, rig, tmp_path):
     assert record(results[0][1].strip())[0] == record(tmp_path / "mine")[0] == 0
 
 
-def test_a_bundle_holds_scrubbed_records_that_replay(record, tmp_path, monkeypatch):
+def test_a_bundle_holds_scrubbed_records_that_replay(record, tmp_path, monkeypatch, capsys):
     # A login that is also a key of the format must not spoil the record.
     login = '[mqtt]\nurl = "mqtt://me:hush-word@home.example"\n[web]\npassword = "snapshot"'
     login += '\n[pool]\nurl = "mqtts://me:otto@pool.example"'
@@ -211,7 +224,11 @@ def test_a_bundle_holds_scrubbed_records_that_replay(record, tmp_path, monkeypat
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO()))
         with closing(LocalServer(rig.site.home.state_dir, record_requests(rig.agent))):
             flags = ["--config", str(config), "--out", str(bundle), "--journal-from-stdin"]
+            assert main(["support-bundle", *flags, "--no-records"]) == 0
+            assert "flight record" not in capsys.readouterr().out
+            assert "holds no flight record" in record(bundle)[1]
             assert main(["support-bundle", *flags]) == 0
+            assert "flight records (2) show" in capsys.readouterr().out
     with zipfile.ZipFile(bundle) as archive:
         live, saved = [name for name in archive.namelist() if name.endswith(".gz")]
         text = b"".join(gzip.decompress(archive.read(name)) for name in (live, saved)).decode()

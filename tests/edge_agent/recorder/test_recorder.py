@@ -1,6 +1,9 @@
 """When the agent saves a record, and what is in it."""
 
+import gzip
+import json
 import logging
+import math
 import random
 import threading
 from dataclasses import replace
@@ -14,9 +17,12 @@ from edge_agent.recorder import ring
 from edge_agent.recorder.folder import RecordFolder
 from edge_agent.recorder.reading import parse_record, read_record
 from edge_agent.recorder.replay import replay
+from edge_agent.recorder.site_part import site_part
+from edge_agent.support_bundle.scrubbing import SECRET_KEY
 from flex_support.errors import InputError
 from home_sim.faults.script import Fault
 from tests.support.rig import MINUTE
+from tests.support.sites import site
 
 
 def saved(rig):
@@ -161,6 +167,29 @@ def test_a_fault_of_the_recorder_leaves_control_alone(rig, caplog):
     assert errors == ["the flight recorder has stopped"]
     with pytest.raises(InputError, match="recorder has stopped"):
         rig.agent.save_record()
+    assert "recorder has stopped" in rig.agent.trouble["recorder"]
+
+    rig.home.extra_phase_kw[2] = 12
+    rig.run(MINUTE)
+    assert any("fuse on L3 has been exceeded" in line for line in caplog.messages)
+
+
+def test_every_line_is_strict_json_and_an_open_bound_stays_open(load_step):
+    def refuse(constant):
+        pytest.fail(f"{constant} is not JSON")
+
+    for line in gzip.decompress(load_step.read_bytes()).splitlines():
+        json.loads(line, parse_constant=refuse)
+    assert read_record(load_step).cycles[-1].goal.planned.lowest_grid_kw == -math.inf
+
+
+def test_no_setting_of_a_device_that_a_record_copies_is_a_secret():
+    """A record copies a device's settings, so a future password must be left out there."""
+    tables = site_part(site())
+    keys = {key for each in [tables["meter"], tables["battery"]] for key in each}
+    keys |= {key for each in [*tables["inverter"], *tables["wallbox"]] for key in each}
+    assert "safe_current_a" in keys
+    assert [key for key in keys if SECRET_KEY.search(key)] == []
 
 
 def test_a_disk_that_takes_nothing_is_named(rig, caplog):
