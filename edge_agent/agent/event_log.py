@@ -93,7 +93,10 @@ class EventLog:
     def _running(self, actuator: Actuator) -> None:
         if news := self._news(actuator.name, "running", actuator.current_a > 0):
             what = f"starts at {actuator.current_a:.1f} A" if actuator.current_a else "pauses"
-            news.tell(logging.INFO, f"{actuator.name}: {what}, because {wording(actuator.reason)}")
+            # A limit may pause a load, but never starts one.
+            cause = None if actuator.current_a and actuator.reason in _LIMITS else actuator.reason
+            why = f", because {wording(cause)}" if cause else ""
+            news.tell(logging.INFO, f"{actuator.name}: {what}{why}")
 
     def _limit(self, name: str, reason: str, commands: Commands) -> None:
         has_window = name == BATTERY and commands.battery is not None
@@ -102,7 +105,8 @@ class EventLog:
         if news := self._news(name, "limit", limit):
             state = "limited" if limit else "no longer limited"
             words = commands_in_words(asdict(commands)).get(name)
-            news.tell(logging.INFO, f"{name}: {state}; now {explained(words, reason)}")
+            cause = reason if limit or reason not in _LIMITS else None
+            news.tell(logging.INFO, f"{name}: {state}; now {explained(words, cause)}")
 
     def _news(self, name: str, aspect: str, state: Hashable) -> _Subject | None:
         if (subject := self._subjects.get((name, aspect))) is None:

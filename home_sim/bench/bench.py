@@ -23,7 +23,7 @@ from home_sim.bench.journal import Journal
 from home_sim.bench.pool import BenchPool
 from home_sim.bench.ports import BenchClock
 from home_sim.bench.result import Result
-from home_sim.bench.script import Script, naming
+from home_sim.bench.script import MAX_HOURS, Script, naming
 from home_sim.bench.trace import Sample, sample_of
 from home_sim.moments import clock_text, next_moment, read_moment
 from home_sim.physics.dynamics import INSTANT_S
@@ -101,6 +101,8 @@ class Bench:
         self._script.expectations.append(self._script.read_expectation(table, f"expect {quantity}"))
 
     def run_for(self, seconds: float) -> None:
+        if not isinstance(seconds, int | float) or not 0 <= seconds <= 3600 * MAX_HOURS:
+            raise InputError(f"run_for: give seconds as a number from 0 to {3600 * MAX_HOURS}")
         self.run_until(self.now + timedelta(seconds=seconds))
 
     def run_until(self, moment: str | datetime) -> None:

@@ -141,10 +141,12 @@ class Expectation:
         if misses.max() <= 0:
             return Check(self.name, True, detail)
         spans_s = np.diff(seconds, prepend=0)[low:high]
-        longest_s, began = max(_longest_run(spans_s, row > 0) for row in misses)
+        runs = [_longest_run(spans_s, row > 0) for row in misses]
+        longest_s, began = worst = max(runs)
         if values.size > 1:
             since = clock_text(first.time_at(seconds[low + began]))
             detail += f", and outside for {longest_s:g} s on end from {since}"
+            detail += f" in home-{runs.index(worst) + 1}" * (len(runs) > 1)
         return Check(self.name, 0 < longest_s <= expect.grace_s, detail)
 
     def _check_delivery(self, outcome: Outcome | None) -> Check:

@@ -1,8 +1,9 @@
 """One home on the bench: its physics, its devices behind their ports, and its gateway."""
 
 import logging
+import math
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +31,9 @@ from home_sim.serving import serve_home
 from home_sim.site_file import caveats
 
 log = logging.getLogger(__name__)
+
+_SAME_DAYTIME = timedelta(hours=2)
+_SAME_PLACE_DEG = 5.0
 
 
 class Household:
@@ -81,6 +85,15 @@ class Household:
     def caveats(self) -> list[str]:
         """What a pass does not show."""
         lines, site = caveats(self.served.endpoints), self.site
+        scenario, start = self.home.scenario, self.trace.start
+        local = start.astimezone(scenario.timezone)
+        if abs(local.replace(tzinfo=start.tzinfo) - start) > _SAME_DAYTIME:
+            lines.append(f"start: sun and household are those of {local:%H:%M} in Germany.")
+        place = site.home.latitude, site.home.longitude
+        if math.dist(place, (scenario.latitude, scenario.longitude)) > _SAME_PLACE_DEG:
+            lines.append("site.home: only the gateway believes this place; the sun is Germany's.")
+        if site.grid.fuse_a != (fuse_a := self.served.setup.fuse_a):
+            lines.append(f"site.grid.fuse_a: the home's fuse is still setup.fuse_a, {fuse_a:g} A.")
         if site.weather.source or site.weather.file:
             lines.append("site.weather: not read; the gateway gets the simulated home's forecast.")
         if site.tariff.spot and not self._has_had_prices:

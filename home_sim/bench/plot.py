@@ -127,9 +127,10 @@ def _draw_events(all_axes: list[Axes], result: Result) -> None:
 
 def _label(timed: TimedEvent) -> str:
     event = timed.event
+    what: str = event.kind
     if isinstance(event, DeviceFault):
-        return f"{event.device or ''} {event.fault}".strip()
-    return event.kind
+        what = f"{event.device or ''} {event.fault}".strip()
+    return f"home-{timed.home} {what}" if timed.home else what
 
 
 def _label_times(axes: Axes, trace: Trace) -> None:

@@ -23,6 +23,7 @@ from home_sim.scenario.span import HISTORY_DAYS
 from home_sim.setup import Setup
 
 MAX_HOMES = 50
+MAX_HOURS = 168
 MAX_ROWS = 2_000_000
 _MAX_ENTRIES = 5000
 _MAX_DEPTH = 16
@@ -51,7 +52,7 @@ class _File(Section):
     version: Literal[1] = 1
     title: Label = ""
     start: Instant
-    hours: float = Field(ge=0.001, le=168)
+    hours: float = Field(ge=0.001, le=MAX_HOURS)
     seed: int = Field(default=1, ge=0)
     step_s: float = Field(default=1, ge=0.1, le=10)
     judge: bool = False

@@ -32,6 +32,7 @@ class _Excess:
     def __init__(self, name: str, reaction_s: float) -> None:
         self._name, self._reaction_s = name, reaction_s
         self._answerable_s = self.longest_s = 0.0
+        self._excused_s = self.longest_excused_s = 0.0
         self._worst = Hold.COMMANDED
         self.was_at_stake = False
         self.breach: str | None = None
@@ -39,6 +40,8 @@ class _Excess:
     def watch(self, step: Step, hold: Hold | None, is_at_stake: bool) -> None:
         """`hold` is None while the limit is kept."""
         self.was_at_stake |= is_at_stake or hold is not None
+        self._excused_s = self._excused_s + step.seconds if hold == Hold.DEAF else 0.0
+        self.longest_excused_s = max(self.longest_excused_s, self._excused_s)
         if hold is None:
             self._answerable_s = max(self._answerable_s - _PAID_BACK * step.seconds, 0.0)
             self._worst = self._worst if self._answerable_s else Hold.COMMANDED
@@ -166,6 +169,8 @@ def _best_hold(step: Step, powers_kw: Mapping[str, float]) -> Hold | None:
 
 
 def _check(name: str, excesses: list[_Excess]) -> Check:
-    longest = f"the longest excess lasted {max(each.longest_s for each in excesses):.0f} s"
+    longest = f"the longest excess to answer for was {max(e.longest_s for e in excesses):.0f} s"
     breaches = [each.breach for each in excesses if each.breach]
+    if excused_s := max(each.longest_excused_s for each in excesses):
+        longest += f"; another of {excused_s:.0f} s was beyond the gateway's reach"
     return Check(name, not breaches, "; ".join([*breaches, longest]))

@@ -1,4 +1,5 @@
 import logging
+import re
 
 import pytest
 
@@ -65,3 +66,10 @@ def test_a_fault_of_the_log_leaves_control_alone(charging, caplog, monkeypatch):
     charging.run(MINUTE)
     assert 23 < max(charging.home.grid_phase_a) <= 25
     assert "the log of changes has failed" in caplog.messages
+
+
+def test_a_limit_is_not_given_as_the_cause_of_a_start(charging, caplog):
+    for load_kw in (6, 3):
+        charging.home.extra_phase_kw[1] = load_kw
+        charging.run(4 * MINUTE)
+    assert re.fullmatch(r"wallbox: starts at 1\d\.\d A", told(caplog)[-1])

@@ -37,6 +37,9 @@ def test_a_test_steps_reads_and_is_told_what_failed():
     ("misuse", "message"),
     [
         (lambda bench: bench.run_for(61), "raise hours"),
+        (lambda bench: bench.run_for(-1), "run_for: give seconds"),
+        (lambda bench: bench.run_for(float("nan")), "run_for: give seconds"),
+        (lambda bench: bench.run_for(timedelta(seconds=1)), "run_for: give seconds"),
         (lambda bench: bench.run_until("noon"), "run_until: should be a time"),
         (lambda bench: bench.read(2), "there is no home 2"),
         (lambda bench: bench.event("load", kW=1), "event load: kW: unknown key"),
@@ -113,6 +116,20 @@ def test_the_log_goes_to_the_result_alone(caplog):
     assert caplog.messages == []
     logging.getLogger("edge_agent").warning("afterwards")
     assert caplog.messages == ["afterwards"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"start": "2026-06-21T12:00:00+10:00"}, ["start"]),
+        ({"start": "2026-06-21T12:00:00Z"}, []),
+        ({"site": {"home": {"latitude": -33.9}}}, ["site.home"]),
+        ({"site": {"grid": {"fuse_a": 16}}}, ["site.grid.fuse_a"]),
+    ],
+)
+def test_what_the_physics_does_not_follow_is_a_caveat(keys, named):
+    with short_bench(0.1, **keys) as bench:
+        assert [line.partition(":")[0] for line in bench.run().caveats] == named
 
 
 def test_feeds_that_the_bench_does_not_fetch_are_caveats():

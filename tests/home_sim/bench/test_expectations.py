@@ -72,3 +72,7 @@ def test_a_check_says_what_was_expected_and_what_was_measured(judge):
     assert check.name == "l1_a at most 5 from 17:02 to 17:03 in home-2"
     assert check.detail == "l1_a was 0 to 10, and outside for 10 s on end from 17:02:21"
     assert judge("l1_a", max=5, name="the fuse").name == "the fuse"
+
+
+def test_a_current_that_is_outside_in_one_of_several_homes_names_it(judge):
+    assert judge("l1_a", max=5, from_="17:02").detail.endswith("from 17:02:21 in home-2")

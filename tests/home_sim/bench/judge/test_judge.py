@@ -290,3 +290,12 @@ def test_a_sleeping_car_is_owed_its_energy_only_if_it_can_be_woken(
     ]
     checks = judged(minutes=10, setup=setup, event=[CAR_NOW[0], *wishes])
     assert (CAR in checks and not checks[CAR].passed) == could_be_charged
+
+
+def test_an_excess_beyond_the_gateways_reach_passes_and_is_told():
+    stop = {"at": "17:01", "kind": "restart", "down_s": 240}
+    # This wallbox returns to full current when it is handed back.
+    setup = SMALL_FUSE["setup"] | {"wallboxes": ["keba-p30"]}
+    check = judged(setup=setup, event=[*CAR_NOW, stop, OVEN])[FUSE]
+    assert check.passed
+    assert check.detail.endswith("; another of 180 s was beyond the gateway's reach")
