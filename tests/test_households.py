@@ -11,7 +11,8 @@ EVENING = Path(__file__).parents[1] / "docs" / "scenarios" / "evening.toml"
 HOUSEHOLDS = sorted((Path(__file__).parent / "scenarios").glob("*.toml"))
 # The expected failure must not hide a new one.
 HOLD_TODAY = {
-    "no program error",
+    "a car that could be charged is charged",
+    "the bill is not above the simple rule's",
     "next to nothing is bought",
     "the cap holds",
     "the car waits before the restart",
@@ -42,5 +43,7 @@ def test_a_fuse_guard_that_overlooks_the_first_phase_fails_the_evening(monkeypat
 @pytest.mark.parametrize("path", HOUSEHOLDS, ids=lambda path: path.stem)
 def test_a_household(path):
     result = run(path)
+    *_, program = result.checks
+    assert (program.name, program.passed) == ("no program error", True), program.detail
     assert [each for each in result.checks if each.name in HOLD_TODAY and not each.passed] == []
     result.assert_passed()
